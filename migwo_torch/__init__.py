@@ -1,0 +1,1 @@
+"""Battery scheduling on radial distribution feeders."""

@@ -1,0 +1,1 @@
+"""The feeder and the batched backward-forward sweep. Knows no battery."""

@@ -1,0 +1,87 @@
+"""Buses and lines in physical units, as a reader or a user describes them."""
+
+import cmath
+from dataclasses import dataclass
+
+from migwo_torch.errors import number_problem
+
+BusName = int | str
+
+
+@dataclass(frozen=True)
+class Bus:
+    """A node of a balanced three-phase feeder. Powers are three-phase totals, P + jQ.
+
+    `source_voltage_pu` makes it a source, of that complex voltage. `shunt_kva` and
+    `idle_line_kva` are constant admittances, given as what they draw at 1 pu; the second stands
+    for lines and transformers energised from this bus alone, and counts as a loss.
+    `alias` is a second name that settings may use, such as a pandapower index.
+    """
+
+    name: BusName
+    nominal_kv: float
+    load_kva: complex = 0j
+    generation_kva: complex = 0j
+    source_voltage_pu: complex | None = None
+    shunt_kva: complex = 0j
+    idle_line_kva: complex = 0j
+    min_voltage_pu: float = 0.9
+    max_voltage_pu: float = 1.1
+    alias: BusName | None = None
+
+    def problems(self) -> list[str]:
+        found = [
+            number_problem("nominal_kv", self.nominal_kv, 0, 2000, above=True),
+            number_problem("min_voltage_pu", self.min_voltage_pu, 0),
+            number_problem("max_voltage_pu", self.max_voltage_pu, 0, above=True),
+            *_not_finite(self, "load_kva", "generation_kva", "shunt_kva", "idle_line_kva"),
+        ]
+        if not any(found) and self.min_voltage_pu > self.max_voltage_pu:
+            found.append("min_voltage_pu is above max_voltage_pu; swap them")
+        if self.source_voltage_pu is not None and not 0.5 <= abs(self.source_voltage_pu) <= 1.5:
+            found.append(f"source voltage is {abs(self.source_voltage_pu):g} pu; give 0.5 to 1.5")
+        return [f"bus {self.name}: {problem}" for problem in found if problem]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line, closed switch or transformer: an ideal ratio at `from_bus`, then a pi section.
+
+    Ohms and siemens are a phase's, referred to the nominal voltage of `to_bus`. `ratio` is
+    MATPOWER's complex off-nominal tap: with no load, V_to = V_from / ratio in pu.
+    `max_current_a` is on the `from_bus` side; `None` is no limit.
+    """
+
+    from_bus: BusName
+    to_bus: BusName
+    r_ohm: float
+    x_ohm: float
+    max_current_a: float | None = None
+    from_shunt_siemens: complex = 0j
+    to_shunt_siemens: complex = 0j
+    ratio: complex = 1 + 0j
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{self.from_bus}-{self.to_bus}"
+
+    def problems(self) -> list[str]:
+        found = [
+            number_problem("r_ohm", self.r_ohm, 0),
+            number_problem("x_ohm", self.x_ohm),
+            *_not_finite(self, "from_shunt_siemens", "to_shunt_siemens"),
+        ]
+        if self.max_current_a is not None:
+            found.append(number_problem("max_current_a", self.max_current_a, 0, above=True))
+        if not 0.2 <= abs(self.ratio) <= 5:
+            found.append(f"ratio is {abs(self.ratio):g}; give the off-nominal ratio, near 1")
+        return [f"line {self.label}: {problem}" for problem in found if problem]
+
+
+def _not_finite(element: Bus | Line, *fields: str) -> list[str]:
+    return [
+        f"{field} is {getattr(element, field)}; give a finite number"
+        for field in fields
+        if not cmath.isfinite(getattr(element, field))
+    ]

@@ -1,0 +1,1 @@
+"""Files in: feeders and time series."""

@@ -1,0 +1,1 @@
+"""Feeder files: MATPOWER, pandapower and tables."""

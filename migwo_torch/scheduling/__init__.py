@@ -1,0 +1,1 @@
+"""Batteries, objectives, constraints and the solvers that schedule them."""
