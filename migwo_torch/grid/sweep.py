@@ -1,0 +1,113 @@
+"""The backward-forward sweep (eq. 31-38) in complex torch tensors, on any device.
+
+Both sweeps are prefix sums, so work and memory are linear in the buses, nothing is scattered,
+and the result is deterministic. Tensors are [scenarios, nodes], referred as `Tree` describes.
+"""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from migwo_torch.grid.tree import Tree
+
+_CHUNK_VALUES_CPU = 2**17  # stays in cache
+_CHUNK_VALUES_GPU = 2**23  # fills the device, with about 2 GB of working memory
+_FIRST_CHECK = 6
+
+
+def chunk_size(tree: Tree) -> int:
+    """How many scenarios are swept together."""
+    on_cpu = tree.bus.device.type == "cpu"
+    return max(1, (_CHUNK_VALUES_CPU if on_cpu else _CHUNK_VALUES_GPU) // len(tree))
+
+
+def pick(values: Tensor, columns: Tensor) -> Tensor:
+    """`values[:, columns]`, several times faster on a CPU."""
+    return values.gather(1, columns.expand(len(values), -1))
+
+
+def sweep(tree: Tree, demand: Tensor, voltage: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """One iteration: new voltages, the feeding lines' currents, and the sources' [scenarios]."""
+    drawn = (demand / voltage).conj_physical()  # eq. 33
+    if tree.has_shunts:
+        drawn = drawn.addcmul(tree.shunt, voltage)
+    running = drawn.cumsum(1)
+    lines = pick(running, tree.end - 1).sub_(running).add_(drawn)  # eq. 34
+    rises = pick(lines, tree.tour).mul_(tree.tour_impedance).cumsum(1)  # eq. 35
+    return pick(rises, tree.tour_entry).add_(1), lines, running[:, -1]  # eq. 36
+
+
+def settle(tree: Tree, demand: Tensor, tolerance: float, iterations: int) -> Tensor:
+    """The voltages at convergence, or NaN for a scenario that does not get there."""
+    voltage = torch.ones_like(demand)
+    settled = torch.full_like(demand, torch.nan)
+    waiting = torch.ones(len(demand), 1, dtype=torch.bool, device=demand.device)
+    for count in _sweeps_between_checks(iterations):
+        for _ in range(count):
+            before, voltage = voltage, sweep(tree, demand, voltage)[0]
+        parts = torch.view_as_real(voltage - before).square_()
+        step = (parts[..., 0] + parts[..., 1]).amax(1, keepdim=True)
+        # Kept from the check at which it settled, so that no result depends on its neighbours.
+        settled = torch.where(waiting & (step < tolerance**2), voltage, settled)
+        waiting &= step >= tolerance**2
+        if not waiting.any():
+            break
+    return settled
+
+
+def _sweeps_between_checks(iterations: int) -> Iterator[int]:
+    """A check is a read back to the host, so they thin out as the sweeps go on."""
+    done = 0
+    while done < iterations:
+        count = min(max(2, done // 4) if done else _FIRST_CHECK, iterations - done)
+        done += count
+        yield count
+
+
+def results(tree: Tree, demand: Tensor, voltage: Tensor) -> tuple[Tensor, ...]:
+    """Bus voltages, line currents, losses and source power, in the feeder's order and units."""
+    voltage, lines, supplied = sweep(tree, demand, voltage)
+    loss = _squared(lines) * tree.impedance.real
+    current = _magnitude(lines)
+    if tree.has_shunts:
+        loss = loss + _squared(voltage) * tree.loss_conductance
+        above = pick(voltage, tree.parent % len(tree))  # a source has no line, so any will do
+        current = torch.maximum(
+            _magnitude(lines + tree.upstream_shunt * above),
+            _magnitude(lines - tree.downstream_shunt * voltage),
+        )
+    return (
+        pick(voltage * tree.scale, tree.node_of_bus),
+        pick(current * tree.amperes, tree.node_of_line),
+        loss.sum(1),
+        supplied.conj_physical(),  # eq. 37
+    )
+
+
+def _squared(values: Tensor) -> Tensor:
+    return values.real.square() + values.imag.square()
+
+
+def _magnitude(values: Tensor) -> Tensor:
+    # abs() is slower, but has a gradient at zero.
+    return values.abs() if values.requires_grad else _squared(values).sqrt_()
+
+
+def solve(tree: Tree, demand: Tensor, tolerance: float, iterations: int) -> tuple[Tensor, ...]:
+    """`results` for `demand` [scenarios, buses], a chunk at a time."""
+    tree = tree.to(demand.device, demand.dtype)
+    count, real = len(demand), demand.dtype.to_real()
+    outputs = (
+        demand.new_empty(demand.shape),
+        demand.new_empty(count, len(tree.node_of_line), dtype=real),
+        demand.new_empty(count, dtype=real),
+        demand.new_empty(count),
+    )
+    size = chunk_size(tree)
+    for start in range(0, count, size):
+        chunk = pick(demand[start : start + size], tree.bus)
+        found = results(tree, chunk, settle(tree, chunk, tolerance, iterations))
+        for output, values in zip(outputs, found, strict=True):
+            output[start : start + size] = values
+    return outputs
