@@ -1,0 +1,208 @@
+"""Lay a series on other steps, another clock or another year.
+
+A value is the mean over its step. It is repeated over shorter steps and averaged into longer ones,
+so energy is conserved. Series that share dates meet on them; otherwise they meet by month and day.
+"""
+
+import calendar as calendars
+import datetime as dt
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from migwo_torch.errors import InputError
+from migwo_torch.io.series.options import Zone
+from migwo_torch.io.series.stamps import Calendar
+from migwo_torch.io.series.timeline import Axis, Timeline
+from migwo_torch.io.series.zones import (
+    MINUTES_A_DAY,
+    changes_clock,
+    clock_readings,
+    instants_of,
+    new_year,
+    show,
+    standard_offset,
+    year_of,
+)
+from migwo_torch.limits import MAX_FLOW_VALUES, MAX_SERIES_STEPS
+
+_END_OF_28_FEBRUARY = 59 * MINUTES_A_DAY
+
+
+@dataclass(frozen=True)
+class Track:
+    """One file's series on a regular axis."""
+
+    file_name: str
+    prefix: str  # of the settings that its notes name
+    axis: Axis
+    values: np.ndarray  # [steps, series]
+    calendar: Calendar
+    local_zone: Zone | None
+    zone_is_guessed: bool
+
+    @classmethod
+    def of(cls, file_name: str, prefix: str, timeline: Timeline, values: np.ndarray) -> "Track":
+        line = timeline
+        return cls(
+            file_name,
+            prefix,
+            line.axis,
+            values,
+            line.calendar,
+            line.local_zone,
+            line.zone_is_guessed,
+        )
+
+    @property
+    def is_daily(self) -> bool:
+        """One day without a date, which stands for every day."""
+        return self.calendar == "dateless" and self.axis.end - self.axis.start == MINUTES_A_DAY
+
+    def span(self) -> str:
+        return f"{show(self.axis.start, self.axis.zone)} to {show(self.axis.end, self.axis.zone)}"
+
+
+def in_zone(track: Track, zone: Zone | None, notes: list[str]) -> Track:
+    """The track on the clock of `zone`. Whole years stay whole: the overhang wraps round."""
+    axis = track.axis
+    if axis.zone is None or zone is None or str(zone) == str(axis.zone):
+        return track
+    if track.zone_is_guessed:  # its readings were local all along, if the clocks change alike
+        readings = clock_readings(axis.starts(), axis.zone)
+        start = int(instants_of(readings[:1], zone)[0][0])
+        moved = replace(axis, start=start, zone=zone)
+        if (clock_readings(moved.starts(), zone) == readings).all():
+            notes.append(f"{track.file_name}: its stamps are taken as {zone} time instead.")
+            return replace(track, axis=moved, zone_is_guessed=False)
+    moved = replace(axis, zone=zone)
+    edges = [axis.reading(axis.start), axis.reading(axis.end)]
+    ahead = moved.reading(axis.start) - edges[0]
+    note = f"{track.file_name}: its times are converted from {axis.zone} to {zone}"
+    if not ahead or any(edge != new_year(year_of(edge)) for edge in edges):
+        notes.append(f"{note}.")
+        return replace(track, axis=moved)
+    notes.append(f"{note}; the {abs(ahead) / 60:g} h that leave the year fill its other end.")
+    step = math.gcd(axis.step_minutes, ahead)
+    _check_size(axis.count * axis.step_minutes // step, track)
+    values = np.repeat(track.values, axis.step_minutes // step, axis=0)
+    wrapped = Axis(axis.start - ahead, step, len(values), zone)
+    return replace(track, axis=wrapped, values=np.roll(values, ahead // step, axis=0))
+
+
+def lay_on(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
+    """The track's values on the steps of `target`, NaN where it does not cover a whole step."""
+    track = in_zone(track, target.zone or track.local_zone, notes)
+    source = track.axis
+    phase = source.reading(source.start) - target.reading(target.start)
+    fine_step = math.gcd(source.step_minutes, target.step_minutes, phase)
+    parts = target.step_minutes // fine_step
+    fine = replace(target, step_minutes=fine_step, count=target.count * parts)
+    _check_size(fine.count, track)
+    positions = _positions(track, fine, notes)
+    values = track.values[positions]
+    values[positions < 0] = np.nan
+    if source.step_minutes != target.step_minutes:
+        verb = "repeated over" if source.step_minutes > target.step_minutes else "averaged into"
+        notes.append(
+            f"{track.file_name}: its {source.step_minutes}-minute values are {verb} "
+            f"{target.step_minutes}-minute steps."
+        )
+    return values.reshape(target.count, parts, -1).mean(axis=1)
+
+
+def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
+    """The track's step for each step of `target`, or -1."""
+    source, name = track.axis, track.file_name
+    zone = target.zone or source.zone
+    overlap = min(source.end, target.end) - max(source.start, target.start)
+    shorter = min(source.end - source.start, target.end - target.start)
+    shares_dates = track.calendar == "dated" and overlap >= min(MINUTES_A_DAY + 1, shorter / 2)
+
+    def step_at(times: np.ndarray) -> np.ndarray:
+        is_inside = (times >= source.start) & (times < source.end)
+        return np.where(is_inside, (times - source.start) // source.step_minutes, -1)
+
+    if shares_dates and (source.zone is None) == (target.zone is None):
+        return step_at(target.starts())
+
+    # Standard time pairs two series one to one across clock changes; the wall clock cannot.
+    standard: int | None = None
+    if zone and not track.is_daily and all(_spans_change(axis, zone) for axis in (source, target)):
+        standard = standard_offset(zone, target.start)
+    readings = target.starts()
+    if target.zone is not None:
+        readings = (
+            clock_readings(readings, target.zone) if standard is None else readings + standard
+        )
+    if track.is_daily:
+        if target.end - target.start > MINUTES_A_DAY + 60:
+            notes.append(f"{name}: its one day is repeated on every day.")
+        return (readings - source.start) % MINUTES_A_DAY // source.step_minutes
+    if (source.zone is None) != (target.zone is None) and track.calendar != "dateless":
+        clock = f"{zone}" if standard is None else f"standard time of {zone}"
+        whose = "its stamps" if source.zone is None else "the series without a time zone"
+        hint = f" ({track.prefix}.timezone sets the local zone)" if zone is dt.UTC else ""
+        notes.append(f"{name}: {whose} are taken to be in {clock}{hint}.")
+
+    def step_reading(readings: np.ndarray) -> np.ndarray:
+        if source.zone is None:
+            return step_at(readings)
+        if standard is None:
+            return step_at(instants_of(readings, source.zone)[0])
+        return step_at(readings - standard)
+
+    if shares_dates:
+        return step_reading(readings)
+    positions = np.full(target.count, -1)
+    source_years = range(
+        year_of(source.reading(source.start)), year_of(source.reading(source.end - 1)) + 1
+    )
+    for year in range(year_of(readings.min()), year_of(readings.max()) + 1):
+        in_year = np.flatnonzero((readings >= new_year(year)) & (readings < new_year(year + 1)))
+        for origin in sorted(source_years, key=lambda origin: abs(origin - year)):
+            open_steps = in_year[positions[in_year] < 0]
+            if not len(open_steps):
+                break
+            positions[open_steps] = step_reading(_same_date(readings[open_steps], year, origin))
+            if (positions[open_steps] >= 0).any():
+                notes.append(_year_note(track, origin, year))
+    return positions
+
+
+def _spans_change(axis: Axis, zone: Zone) -> bool:
+    offset = 0 if axis.zone is not None else standard_offset(zone, axis.start)
+    return changes_clock(zone, axis.start - offset, axis.end - offset)
+
+
+def _same_date(readings: np.ndarray, year: int, origin: int) -> np.ndarray:
+    """The same month, day and time in `origin`; the 28th stands in for 29 February."""
+    into_year = readings - new_year(year)
+    leap_days = calendars.isleap(origin) - calendars.isleap(year)
+    moved = into_year + (into_year >= _END_OF_28_FEBRUARY) * leap_days * MINUTES_A_DAY
+    return new_year(origin) + moved
+
+
+def _year_note(track: Track, origin: int, year: int) -> str:
+    if track.calendar == "dated":
+        note = f"its {origin} is laid on {year} by month and day"
+        if dt.date(origin, 7, 1).weekday() != dt.date(year, 7, 1).weekday():
+            note += ", so weekdays differ"
+    else:
+        note = f"it names no year, and is laid on {year}"
+    if track.axis.end - track.axis.start > _END_OF_28_FEBRUARY:
+        leap_days = calendars.isleap(origin) - calendars.isleap(year)
+        note += {1: "; 29 February is left out", -1: "; 29 February repeats the 28th", 0: ""}[
+            leap_days
+        ]
+    return f"{track.file_name}: {note}."
+
+
+def _check_size(steps: int, track: Track) -> None:
+    # Finer steps than the result's are needed only while clocks half an hour apart are matched.
+    if steps > 12 * MAX_SERIES_STEPS or steps * track.values.shape[1] > MAX_FLOW_VALUES:
+        raise InputError(
+            f"{track.file_name}: aligning it takes {steps:,} steps of {track.values.shape[1]:,} "
+            f"series, which is past the limit; pick one year with {track.prefix}.year"
+        )

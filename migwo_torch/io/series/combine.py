@@ -1,0 +1,105 @@
+"""Choose the one axis on which several files' series meet."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from migwo_torch.errors import InputError
+from migwo_torch.io.series.align import Track, in_zone, lay_on
+from migwo_torch.io.series.options import STEPS_MINUTES, SeriesOptions, Zone, parse_zone
+from migwo_torch.io.series.timeline import Axis
+from migwo_torch.io.series.zones import MINUTES_A_DAY, instants_of, new_year, show
+from migwo_torch.limits import MAX_SERIES_STEPS
+
+
+def combine(
+    tracks: Sequence[Track], options: SeriesOptions, prefix: str, notes: list[str]
+) -> tuple[Axis, list[np.ndarray]]:
+    """The span that all tracks cover, on the calendar of the first with dates, and their values."""
+    step = options.step_minutes or min(_usable_step(track.axis.step_minutes) for track in tracks)
+    zone = parse_zone(options.timezone) if options.timezone else _local_zone(tracks)
+    tracks = [in_zone(track, zone, notes) for track in tracks]
+    tracks = [replace(track, local_zone=zone) for track in tracks]
+    lead = min(tracks, key=lambda track: (track.calendar != "dated", track.is_daily))
+    if lead.axis.zone is None and not options.timezone:
+        zone = None
+    axis = _calendar_year(options.year, step, zone) if options.year else _own_span(lead, step, zone)
+    if axis.count > MAX_SERIES_STEPS:
+        raise InputError(
+            f"{lead.file_name}: gives {axis.count:,} steps, past the limit of "
+            f"{MAX_SERIES_STEPS:,}; set {prefix}.year, or a longer {prefix}.step_minutes"
+        )
+    if lead.is_daily and not options.year:
+        notes.append(
+            f"{lead.file_name}: it names no date, and is laid on {show(axis.start, zone)[:10]} "
+            f"({prefix}.year repeats it over a year)."
+        )
+
+    laid = [lay_on(track, axis, notes) for track in tracks]
+    first, stop = _longest_run(np.all([~np.isnan(values[:, 0]) for values in laid], axis=0))
+    if stop - first < 2:
+        spans = "; ".join(f"{track.file_name} covers {track.span()}" for track in tracks)
+        raise InputError(f"{prefix}: the series share no two steps ({spans}); give the same days")
+    shared = replace(axis, start=axis.start + first * step, count=stop - first)
+    if shared.count < axis.count:
+        notes.append(
+            f"The series run from {show(shared.start, zone)} to {show(shared.end, zone)}, "
+            "the span that every file covers."
+        )
+    return shared, [values[first:stop] for values in laid]
+
+
+def only_year(track: Track, year: int) -> Track:
+    """The part of a dated track in one calendar year, by its own stamps."""
+    axis = track.axis
+    whole = _calendar_year(year, axis.step_minutes, axis.zone)
+    first, stop = np.searchsorted(axis.starts(), [whole.start, whole.end]).tolist()
+    if stop - first < 2:
+        raise InputError(
+            f"{track.prefix}.year is {year}, but {track.file_name} covers {track.span()}"
+        )
+    part = replace(axis, start=axis.start + first * axis.step_minutes, count=stop - first)
+    return replace(track, axis=part, values=track.values[first:stop])
+
+
+def _usable_step(step_minutes: int) -> int:
+    return next(step for step in STEPS_MINUTES if step % step_minutes == 0)
+
+
+def _local_zone(tracks: Sequence[Track]) -> Zone | None:
+    """The most telling zone: a named one, then a guessed one, then an offset, then UTC."""
+    zoned = [track for track in tracks if track.local_zone is not None]
+
+    def vagueness(track: Track) -> tuple[bool, bool, bool]:
+        zone = track.local_zone
+        return zone == dt.UTC, not isinstance(zone, str), track.zone_is_guessed
+
+    return min(zoned, key=vagueness).local_zone if zoned else None
+
+
+def _calendar_year(year: int, step: int, zone: Zone | None) -> Axis:
+    edges = np.array([new_year(year), new_year(year + 1)])
+    start, end = (edges if zone is None else instants_of(edges, zone)[0]).tolist()
+    return Axis(start, step, (end - start) // step, zone)
+
+
+def _own_span(lead: Track, step: int, zone: Zone | None) -> Axis:
+    """The whole steps, counted from local midnight, that lie within the track."""
+    start, end = lead.axis.start, lead.axis.end
+    if lead.is_daily:
+        start -= start % MINUTES_A_DAY
+        end = start + MINUTES_A_DAY
+    if zone is not None and lead.axis.zone is None:
+        start, end = instants_of(np.array([start, end]), zone)[0].tolist()
+    start += -Axis(start, step, 1, zone).reading(start) % step
+    return Axis(start, step, max((end - start) // step, 1), zone)
+
+
+def _longest_run(is_covered: np.ndarray) -> tuple[int, int]:
+    runs = np.flatnonzero(np.diff(is_covered, prepend=False, append=False)).reshape(-1, 2)
+    if not len(runs):
+        return 0, 0
+    first, stop = runs[np.argmax(runs[:, 1] - runs[:, 0])]
+    return int(first), int(stop)

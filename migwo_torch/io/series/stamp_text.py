@@ -1,0 +1,140 @@
+"""The grammar of one time stamp: its date, its clock and what follows the clock.
+
+A general date parser settles each cell alone, and so reads 01/02 and 13/02 in different orders.
+Here a cell is only taken apart; the whole column then decides the order.
+"""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+from migwo_torch.io.series.options import FIRST_YEAR, LAST_YEAR
+
+NO_YEAR = 0
+
+_CLOCK = r"\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
+_DOTTED_CLOCK = r"(?<= )\d\d?\.\d\d(?:\.\d\d)?(?=$| - )"
+_FIRST_CLOCK = re.compile(rf"(?<!\d)(?:{_CLOCK}|{_DOTTED_CLOCK})", re.IGNORECASE | re.ASCII)
+_COMPACT = re.compile(
+    r"((?:19|20)\d{6})[:T _-]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d{4})?", re.IGNORECASE | re.ASCII
+)
+_RANGE = re.compile(r"(?:\(\w+\))? ?(?:- |\u2013|/|to |-(?=\d+[-./]\d))", re.IGNORECASE)
+_DATE_TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
+_DATE_SHAPE = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d\d?/\d\d?|\d\d?\.\d\d?\.|.*[^\W\d].*")
+_LONGEST_STAMP = 100
+
+# English, German, French, Spanish and Italian, by their first letters.
+_MONTHS = (
+    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz", "apr|avr|abr", "may|mai|mag", "jun|juin|giu",
+    "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic",
+)  # fmt: skip
+_MONTH = re.compile("|".join(f"({month})" for month in _MONTHS))
+_FILLER = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)\w*|t|st|nd|rd|th|at|of|de|[年月日년월일]")
+
+
+class StampText(NamedTuple):
+    """Each part is "" where the stamp lacks it."""
+
+    date: str
+    clock: str
+    suffix: str  # a zone, an offset, or the end of a range
+
+
+def split_stamp(text: str) -> StampText:
+    """Cut a stamp at its first clock time, without judging the parts."""
+    if len(text) > _LONGEST_STAMP:
+        return StampText(text, "", "")
+    if compact := _COMPACT.fullmatch(text):
+        date, hour, minute, second, zone = compact.groups("")
+        return StampText(date, f"{hour}:{minute or '00'}:{second or '00'}", zone)
+    clock = _FIRST_CLOCK.search(text)
+    if not clock:
+        return StampText(text, "", "")
+    before, after = text[: clock.start()].rstrip(" ,Tt_-:"), text[clock.end() :].strip(" ,")
+    if not before and not _FIRST_CLOCK.search(after) and looks_like_date(after):
+        return StampText(after, clock[0], "")
+    return StampText(before, clock[0], after)
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether `text` is a date in some order, and not a number such as 1.5."""
+    return bool(
+        len(text) <= _LONGEST_STAMP
+        and _DATE_SHAPE.fullmatch(text)
+        and any(parse_date(text, order) for order in ("day_first", "month_first", "year_first"))
+    )
+
+
+def looks_like_stamp(text: str) -> bool:
+    """Whether `text` is a date, a clock time or both."""
+    date, clock, suffix = split_stamp(text)
+    if not clock:
+        return looks_like_date(date)
+    is_dated = (
+        not date
+        or date.isdecimal()
+        or looks_like_date(date)
+        or (_DATE_SHAPE.fullmatch(date) and date[0].isdigit())
+    )
+    return bool(is_dated) and len(suffix) < 45
+
+
+def parse_date(text: str, order: str) -> tuple[int, int, int] | None:
+    """Year (or `NO_YEAR`), month and day. `order` matters only where the text leaves it open."""
+    if len(text) > _LONGEST_STAMP:
+        return None
+    numbers, months = [], []
+    for token in _DATE_TOKEN.findall(text.lower()):
+        if token.isascii() and token.isdigit():
+            numbers.append(token)
+        elif month_name := _MONTH.match(token):
+            months.append(str(month_name.lastindex))
+        elif not _FILLER.fullmatch(token):
+            return None
+    if len(numbers) == 1 and len(numbers[0]) == 8:
+        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if len(months) > 1 or len(numbers) + len(months) not in (2, 3):
+        return None
+
+    year_text = ""
+    if len(numbers) + len(months) == 3:
+        leads = len(numbers[0]) == 4 or (order == "year_first" and len(numbers[-1]) != 4)
+        year_text = numbers.pop(0 if leads else -1)
+        order = "month_first" if leads else order.replace("year_first", "")
+    if not order and not months:
+        return None
+    month, day = [*months, *numbers] if months or order != "day_first" else numbers[::-1]
+    year = int(year_text or NO_YEAR)
+    if len(year_text) == 2:
+        year += 2000 if year < 70 else 1900
+    if (year_text and not FIRST_YEAR <= year <= LAST_YEAR) or len(month) > 2 or len(day) > 2:
+        return None
+    try:
+        dt.date(year or 2024, int(month), int(day))  # a leap year lets 29 February pass
+    except ValueError:
+        return None
+    return year, int(month), int(day)
+
+
+def parse_clock(text: str) -> int | None:
+    """Minutes since midnight, to the nearest minute; `24:00` gives 1440, and no clock gives 0."""
+    if not text:
+        return 0
+    hour, minute, second = [*map(int, re.findall(r"[0-9]+", text)), 0, 0][:3]
+    if half := re.search("[ap]", text.lower()):
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if half[0] == "p" else 0)
+    minutes = hour * 60 + minute + (second >= 30)
+    return minutes if minute < 60 and second < 60 and minutes <= 1440 else None
+
+
+def range_end(suffix: str, *, tight: bool) -> int | None:
+    """The clock minutes at which a range such as `00:00 - 01:00` ends.
+
+    `tight` also takes `00:00-01:00` for a range; otherwise that is a clock and its UTC offset.
+    """
+    if _RANGE.match(suffix) or (tight and suffix.startswith("-")):
+        clock = _FIRST_CLOCK.search(suffix)
+        return parse_clock(clock[0]) if clock else None
+    return None

@@ -1,0 +1,180 @@
+"""Turn a column of stamps into clock readings, deciding the date order for the whole column."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from migwo_torch.io.series.layout import Table
+from migwo_torch.io.series.options import Zone
+from migwo_torch.io.series.stamp_text import (
+    NO_YEAR,
+    parse_clock,
+    parse_date,
+    range_end,
+    split_stamp,
+)
+from migwo_torch.io.series.zones import MINUTES_A_DAY, new_year, stated_offset
+
+# What the file says of its dates: all, all but the year, or nothing.
+Calendar = Literal["dated", "yearless", "dateless"]
+
+# OpenEI's load data start on a Sunday, and so does this year.
+DEFAULT_YEAR, DEFAULT_LEAP_YEAR = 2023, 2024
+
+_EPOCH = dt.date(1970, 1, 1)
+_ALWAYS_UTC = re.compile(r"\d{8}:\d{4}")  # only PVGIS writes this, and names no zone
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """What a file's time columns say, row by row, before any of it is checked."""
+
+    readings: np.ndarray  # clock minutes since 1970
+    calendar: Calendar
+    marks: str | None = None  # "start" or "end" of the step, where the file shows which
+    zone: Zone | None = None  # of the readings
+    offsets: np.ndarray | None = None  # minutes ahead of UTC, where each stamp states its own
+    lengths: np.ndarray | None = None  # minutes, where each stamp is a range
+    local_zone: Zone | None = None  # of the site, where the stamps are in another
+
+
+def parse_stamps(table: Table, cells: Sequence[str]) -> Stamps:
+    """Read stamps of any one style: dates with clock times, ranges, or clock times alone."""
+    if "" in cells:
+        raise table.error(
+            "the time stamp is missing; fill it in or delete the row", cells.index("")
+        )
+    dates, clocks, suffixes = zip(*map(split_stamp, cells), strict=True)
+    minutes = _each_distinct(clocks, parse_clock)
+    _require(table, cells, ~np.isnan(minutes))
+    offsets, ends = _suffixes(table, cells, suffixes, has_dates=any(dates))
+
+    calendar: Calendar = "dateless"
+    if any(dates):
+        days, calendar = parse_days(table, dates, cells)
+        readings = days * MINUTES_A_DAY + minutes.astype(np.int64)
+    else:
+        readings = count_days(minutes.astype(np.int64))
+    if calendar == "yearless":
+        _close_year(readings)
+    marks = None
+    if ends is not None:
+        marks = "start"
+    elif minutes.max() == MINUTES_A_DAY and minutes.min() > 0:
+        marks = "end"
+    return Stamps(
+        readings,
+        calendar,
+        marks,
+        zone=dt.UTC if _ALWAYS_UTC.fullmatch(cells[0]) else None,
+        offsets=offsets,
+        lengths=None if ends is None else (ends - minutes).astype(np.int64) % MINUTES_A_DAY,
+    )
+
+
+def count_days(minutes: np.ndarray) -> np.ndarray:
+    """Readings from clock times alone: a new day starts wherever the clock wraps round."""
+    changes = np.diff(minutes)
+    direction = -1 if (changes < 0).sum() > (changes > 0).sum() else 1
+    wraps = changes * direction < -MINUTES_A_DAY / 2
+    days = np.concatenate([[0], np.cumsum(wraps)]) * direction
+    return new_year(DEFAULT_YEAR) + (days - days.min()) * MINUTES_A_DAY + minutes
+
+
+def parse_days(
+    table: Table, dates: Sequence[str], cells: Sequence[str]
+) -> tuple[np.ndarray, Calendar]:
+    """Days since 1970, in the date order that makes them valid and consecutive."""
+    codes, distinct = pd.factorize(np.array(dates, dtype=object))
+    given = table.options.date_order
+    orders = [given] if given else ["day_first", "month_first", "year_first"]
+    parsed = {order: [parse_date(text, order) for text in distinct] for order in orders}
+    valid = {order: [d for d in found if d] for order, found in parsed.items() if all(found)}
+    if not valid:
+        best = min(parsed.values(), key=lambda found: found.count(None))
+        remedy = f" with {table.setting('date_order')}={given}" if given else ""
+        _require(table, cells, np.array([date is not None for date in best])[codes], remedy)
+    has_year = np.array([year != NO_YEAR for year, _, _ in next(iter(valid.values()))])
+    _require(table, cells, (has_year == has_year[0])[codes], " like those above it")
+
+    readings = {order: _day_numbers(found) for order, found in valid.items()}
+    jumps = {order: (np.diff(np.sort(days)) > 1).sum() for order, (days, _) in readings.items()}
+    order, *rivals = [order for order in valid if jumps[order] == min(jumps.values())]
+    if any(valid[other] != valid[order] for other in valid if other != "year_first"):
+        is_dotted = "." in distinct[0]  # nobody writes the month first between points
+        if "month_first" in rivals and not is_dotted:
+            row = int(np.argmax(np.array([date[1] != date[2] for date in valid[order]])[codes]))
+            setting = table.setting("date_order")
+            raise table.error(
+                f"the date {dates[row]!r} reads two ways; set {setting}=day_first or "
+                f"{setting}=month_first",
+                row,
+            )
+        if not is_dotted:
+            table.note(
+                f"dates are read {order.replace('_', ' ')}, which makes them consecutive "
+                f"({table.setting('date_order')} overrides this)"
+            )
+    days, calendar = readings[order]
+    if calendar == "yearless" and has_year[0]:
+        table.note("its months come from different years, and are read as one typical year")
+    return days[codes], calendar
+
+
+def _day_numbers(dates: list[tuple[int, int, int]]) -> tuple[np.ndarray, Calendar]:
+    years, months, _ = np.array(dates).T
+    new_years, new_months = np.diff(years) != 0, np.diff(months) != 0
+    in_year = {date[1:] for date in dates}
+    is_typical = new_years.sum() > 2 and new_months[new_years].all() and len(in_year) == len(dates)
+    if years[0] != NO_YEAR and not is_typical:
+        return np.array([(dt.date(*date) - _EPOCH).days for date in dates]), "dated"
+    year = DEFAULT_LEAP_YEAR if (2, 29) in in_year else DEFAULT_YEAR
+    return np.array([(dt.date(year, *date[1:]) - _EPOCH).days for date in dates]), "yearless"
+
+
+def _close_year(readings: np.ndarray) -> None:
+    """Without years, the midnight that ends 31 December reads like the year's start."""
+    for start, end in (
+        (DEFAULT_YEAR, DEFAULT_YEAR + 1),
+        (DEFAULT_LEAP_YEAR, DEFAULT_LEAP_YEAR + 1),
+    ):
+        for edge, inner in ((0, 1), (-1, -2))[: 2 * (len(readings) > 1)]:
+            if readings[edge] == new_year(start) and 0 < new_year(end) - readings[inner] <= 60:
+                readings[edge] = new_year(end)
+
+
+def _suffixes(
+    table: Table, cells: Sequence[str], suffixes: Sequence[str], *, has_dates: bool
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Each stamp's UTC offset or the end of its range, where every stamp has one."""
+    distinct = set(suffixes)
+    if distinct == {""}:
+        return None, None
+    tight = not has_dates or len(distinct) > 3  # a zone has two offsets, but a day many ranges
+    ends = _each_distinct(suffixes, lambda suffix: range_end(suffix, tight=tight))
+    offsets = _each_distinct(suffixes, stated_offset)
+    if np.isnan(ends).sum() <= min(np.isnan(offsets).sum(), len(ends) / 2):
+        _require(table, cells, ~np.isnan(ends), " like the others")
+        return None, ends
+    is_blank = np.array([not suffix for suffix in suffixes])
+    usual = is_blank if is_blank.mean() > 0.5 else ~np.isnan(offsets)
+    _require(table, cells, usual, " like the others")
+    return offsets.astype(np.int64), None
+
+
+def _each_distinct(texts: Sequence[str], parse: Callable[[str], int | None]) -> np.ndarray:
+    known = {text: parse(text) for text in set(texts)}
+    return np.array([known[text] for text in texts], dtype=np.float64)
+
+
+def _require(table: Table, cells: Sequence[str], is_valid: np.ndarray, detail: str = "") -> None:
+    if not is_valid.all():
+        row = int(np.argmin(is_valid))
+        raise table.error(
+            f"{cells[row][:60]!r} is no time stamp{detail}; write it like 2023-06-30 14:00", row
+        )
