@@ -1,0 +1,76 @@
+"""The settings that say how to read a feeder file. Each is the config key `network.<field>`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+from migwo_torch.errors import choice_problem, number_problem, raise_problems
+
+IMPEDANCE_UNITS = ("ohm", "ohm_per_km", "pu")
+POWER_UNITS = ("W", "kW", "MW", "pu")
+
+
+@dataclass(frozen=True)
+class FeederOptions:
+    """What a file leaves unsaid. All but `nominal_kv` and `encoding` are for tables alone."""
+
+    loads_path: str | None = None  # the table of loads, where it is a second file
+    nominal_kv: float | None = None  # line to line, for buses whose file states none
+    source_bus: Any = None  # a bus, or a list with one for each island
+    impedance_unit: str | None = None  # of columns whose header names no unit
+    power_unit: str | None = None  # likewise
+    base_mva: float | None = None  # for columns in pu
+    frequency_hz: float | None = None  # for a column of capacitance
+    columns: Any = None  # {a known header: the file's header}, and {ignore: [headers]}
+    encoding: str | None = None
+    decimal: str | None = None  # point or comma
+
+    def __post_init__(self) -> None:
+        ranges = {"nominal_kv": (0.01, 2000), "base_mva": (1e-6, 1e6), "frequency_hz": (1, 1000)}
+        choices = {
+            "impedance_unit": IMPEDANCE_UNITS,
+            "power_unit": POWER_UNITS,
+            "decimal": ("point", "comma"),
+        }
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        problems = [
+            number_problem(f"network.{key}", given[key], *ranges[key])
+            for key in ranges
+            if key in given
+        ]
+        problems += [
+            choice_problem(f"network.{key}", given[key], choices[key])
+            for key in choices
+            if key in given
+        ]
+        wanted = {
+            "loads_path": (isinstance(self.loads_path, str | PathLike), "a file's path"),
+            "encoding": (isinstance(self.encoding, str), "a name such as cp1252"),
+            "source_bus": (_are_names(self.source_bus), "a bus, or a list of buses"),
+            "columns": (
+                isinstance(self.columns, Mapping) and all(map(_are_names, self.columns.values())),
+                "pairs of a known header and the file's, such as {r_ohm: Widerstand}",
+            ),
+        }
+        problems += [
+            f"network.{key} is {given[key]!r}; give {remedy}"
+            for key, (is_right, remedy) in wanted.items()
+            if key in given and not is_right
+        ]
+        raise_problems("", problems)
+
+
+def as_list(value: Any) -> list[Any]:
+    """A setting that takes one value or several, as a list."""
+    if value is None:
+        return []
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
+
+
+def _are_names(value: Any) -> bool:
+    names = [] if isinstance(value, Mapping) else as_list(value)
+    return bool(names) and all(
+        isinstance(name, str | Integral | float) and not isinstance(name, bool) for name in names
+    )
