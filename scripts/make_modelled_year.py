@@ -24,7 +24,7 @@ PV_LOSSES = 0.1  # wiring, soiling and inverter together
 PV_POWER_PER_K = -0.0037
 
 MAST_HEIGHT_M, HUB_HEIGHT_M = 10.0, 100.0
-SHEAR_BY_DAY, SHEAR_BY_NIGHT = 0.15, 0.34  # still night air leaves the wind aloft much faster
+SHEAR_BY_DAY, SHEAR_BY_NIGHT = 0.15, 0.345  # still night air leaves the wind aloft much faster
 CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3.0, 11.0, 25.0
 
 COOLING_ABOVE_C, HEATING_BELOW_C = 16.0, 12.0
@@ -117,7 +117,7 @@ def wind_output(weather: pd.DataFrame) -> pd.Series:
     """A turbine with a cubic power curve, as a fraction of rated power."""
     # The mast reports one rounded reading an hour; a rotor sees the hour's mean.
     mast_m_s = weather["wind_speed"].rolling(3, center=True, min_periods=1).mean()
-    mixing = (weather["ghi"] / 300).clip(0, 1).ewm(halflife=1).mean()
+    mixing = (weather["ghi"] / 200).clip(0, 1)  # the sun stirs the air
     shear = SHEAR_BY_NIGHT + (SHEAR_BY_DAY - SHEAR_BY_NIGHT) * mixing
     hub_m_s = mast_m_s * (HUB_HEIGHT_M / MAST_HEIGHT_M) ** shear
     output = (hub_m_s**3 - CUT_IN_M_S**3) / (RATED_M_S**3 - CUT_IN_M_S**3)
