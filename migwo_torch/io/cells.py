@@ -25,6 +25,7 @@ MAX_ROWS = MAX_SERIES_STEPS + 1_000  # room for titles and footers
 MAX_COLUMNS = 16_384  # as in Excel
 MAX_CELLS = 25_000_000
 
+_CHARACTERS_A_CELL = 64  # bounds a line before it is split
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
@@ -76,8 +77,10 @@ def read_sheets(path: FilePath, *, encoding: str | None = None, prefix: str) -> 
         text, notes = decode(content, path, encoding, f"{prefix}.encoding")
         # Twice the rows, since some exports leave every other line blank.
         _check_size(path, text.count("\n") // 2, max(map(text.count, ",;\t|")))
-        delimiter, lines = split_lines(text.split("\n"))
-        rows = (("", number, cells) for number, cells in lines)
+        lines = text.split("\n")
+        _check_size(path, sum(map(bool, lines)), 0, max(map(len, lines)) // _CHARACTERS_A_CELL)
+        delimiter, numbered = split_lines(lines)
+        rows = (("", number, cells) for number, cells in numbered)
 
     sheets: dict[str, Sheet] = {}
     row_count = cell_count = 0

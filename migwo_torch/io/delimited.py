@@ -31,7 +31,9 @@ def split_lines(lines: list[str]) -> tuple[str, Iterator[tuple[int, list[str]]]]
     middle = max(_LINES_SAMPLED, len(lines) // 2)
     sample = lines[:_LINES_SAMPLED] + lines[middle : middle + _LINES_SAMPLED]
     sample = [line[:_LONGEST_SAMPLE] for line in sample if trim(line)]
-    delimiter = _find_delimiter(sample)
+    if not sample and (filled := [line for line in lines if trim(line)]):
+        sample = [line[:_LONGEST_SAMPLE] for line in filled[:_LINES_SAMPLED]]
+    delimiter = _find_delimiter(sample) if sample else ""
     if delimiter == " ":
         return delimiter, _spaced_rows(lines, sample)
     return delimiter, _rows(lines, delimiter)

@@ -15,6 +15,7 @@ from migwo_torch.errors import InputError
 DECIMAL_MARKS = ("point", "comma")
 
 _SPACES = " \u00a0\u2009\u202f'\u2019"  # all of them group thousands somewhere
+FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # East Asian keyboards
 _TO_ASCII = str.maketrans("\u2212\u2013dD" + _SPACES, "--ee" + " " * len(_SPACES))
 
 
@@ -37,9 +38,11 @@ def parse_number(text: str, decimal: str | None = None) -> float | None:
 
     `decimal` is "point" or "comma". Without it, a number that reads two ways gives `None`.
     """
-    if len(text) > _LONGEST_NUMBER or (decimal is None and _EITHER_WAY.fullmatch(text)):
+    if len(text) > _LONGEST_NUMBER:
         return None
-    text = text.translate(_TO_ASCII)
+    text = text.translate(FROM_FULL_WIDTH).translate(_TO_ASCII)
+    if decimal is None and _EITHER_WAY.fullmatch(text):
+        return None
     if decimal != "comma" and _WITH_POINT.fullmatch(text):
         plain = text.replace(",", "")
     elif decimal != "point" and _WITH_COMMA.fullmatch(text) and text.count(",") < 2:

@@ -83,7 +83,7 @@ def in_zone(track: Track, zone: Zone | None, notes: list[str]) -> Track:
     if not ahead or any(edge != new_year(year_of(edge)) for edge in edges):
         notes.append(f"{note}.")
         return replace(track, axis=moved)
-    notes.append(f"{note}; the {abs(ahead) / 60:g} h that leave the year fill its other end.")
+    notes.append(f"{note}; the overhang of {abs(ahead) / 60:g} h fills the year's other end.")
     step = math.gcd(axis.step_minutes, ahead)
     _check_size(axis.count * axis.step_minutes // step, track)
     values = np.repeat(track.values, axis.step_minutes // step, axis=0)
@@ -143,7 +143,7 @@ def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
     if (source.zone is None) != (target.zone is None) and track.calendar != "dateless":
         clock = f"{zone}" if standard is None else f"standard time of {zone}"
         whose = "its stamps" if source.zone is None else "the series without a time zone"
-        hint = f" ({track.prefix}.timezone sets the local zone)" if zone is dt.UTC else ""
+        hint = f" ({track.prefix}.timezone overrides this)"
         notes.append(f"{name}: {whose} are taken to be in {clock}{hint}.")
 
     def step_reading(readings: np.ndarray) -> np.ndarray:
@@ -166,8 +166,9 @@ def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
             if not len(open_steps):
                 break
             positions[open_steps] = step_reading(_same_date(readings[open_steps], year, origin))
-            if (positions[open_steps] >= 0).any():
-                notes.append(_year_note(track, origin, year))
+            if len(days := readings[open_steps[positions[open_steps] >= 0]] - new_year(year)):
+                passes_february = days.min() < _END_OF_28_FEBRUARY <= days.max()
+                notes.append(_year_note(track, origin, year, passes_february))
     return positions
 
 
@@ -184,14 +185,14 @@ def _same_date(readings: np.ndarray, year: int, origin: int) -> np.ndarray:
     return new_year(origin) + moved
 
 
-def _year_note(track: Track, origin: int, year: int) -> str:
+def _year_note(track: Track, origin: int, year: int, passes_february: bool) -> str:
     if track.calendar == "dated":
         note = f"its {origin} is laid on {year} by month and day"
         if dt.date(origin, 7, 1).weekday() != dt.date(year, 7, 1).weekday():
             note += ", so weekdays differ"
     else:
         note = f"it names no year, and is laid on {year}"
-    if track.axis.end - track.axis.start > _END_OF_28_FEBRUARY:
+    if passes_february:
         leap_days = calendars.isleap(origin) - calendars.isleap(year)
         note += {1: "; 29 February is left out", -1: "; 29 February repeats the 28th", 0: ""}[
             leap_days

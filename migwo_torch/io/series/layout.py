@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
 from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.cells import MAX_CELLS, FilePath, Sheet, is_number, read_sheets
+from migwo_torch.io.numerals import FROM_FULL_WIDTH
 from migwo_torch.io.series.options import SeriesOptions
 from migwo_torch.io.series.stamp_text import looks_like_stamp
 from migwo_torch.io.series.units import parse_unit
@@ -15,6 +17,7 @@ from migwo_torch.io.series.units import parse_unit
 _ROWS_SAMPLED = 60
 _CELLS_SAMPLED = 12  # of one row
 _MOST_TITLE_ROWS = 500
+_LONGEST_HEADING = 120
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|%\s")  # but not a spreadsheet's #N/A or #REF!
 # A number may carry its unit in the cell, as in `45 %` or `$0.12`.
 DECORATED = re.compile(
@@ -46,9 +49,13 @@ class Table:
     def note(self, sentence: str) -> None:
         self.notes.append(f"{self.file_name}: {sentence}.")
 
+    @cached_property
+    def _all_remarks(self) -> str:
+        return "\n".join(self.remarks).lower()
+
     def legend(self, heading: str) -> str:
         """What a remark such as `P: PV power (W)` or `time in UTC` says about a column."""
-        if not heading or not self.remarks or len(heading) > 100:
+        if not heading or heading.lower() not in self._all_remarks:
             return ""
         name = re.escape(heading)
         pattern = re.compile(rf"^{name}: .*\(([^()]+)\)$|(?<![\w/]){name} in ([^\s,;]+)", re.I)
@@ -160,7 +167,7 @@ def _cut_table(sheet: Sheet, span: range, options: SeriesOptions, file_name: str
         sheet,
         options,
         file_name,
-        headings=(headings + [""] * width)[:width],
+        headings=[heading[:_LONGEST_HEADING] for heading in (headings + [""] * width)[:width]],
         columns=list(zip_longest(*rows, fillvalue="")),
         row_numbers=[sheet.row_numbers[index] for index in kept],
         remarks=[", ".join(row)[:2000] for row in remarks[:_MOST_TITLE_ROWS]],
@@ -198,7 +205,7 @@ def _headings(
         rows = candidates[:2]
         pairs = zip_longest(candidates[1], names, fillvalue="")
         names = [f"{name} [{unit.strip('()[]')}]" if unit else name for name, unit in pairs]
-    names = [names[0].lstrip("#/ "), *names[1:]]
+    names = [name.translate(FROM_FULL_WIDTH) for name in (names[0].lstrip("#/ "), *names[1:])]
     # R writes no heading over its row labels, and puts quotes only around text.
     if (
         len(names) == width - 1

@@ -1,6 +1,7 @@
 """The columns of one file as profiles: which of them, and as fractions of what."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -19,11 +20,11 @@ _BUILDING_TOTAL = "electricity:facility"  # EnergyPlus's meter; its other column
 _NO_PROFILE = re.compile(
     r"(?:.*[\W_])?(?:temp|temperatur\w*|prices?|preis|tariff|irradiance|radiation|speed|humidity"
     r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality)(?:[\W_].*)?"
-    r"|g[bdr]?\(i\)|h_sun|t2m|ws10m|int",
+    r"|g[bdr]?\(i\).*|h.?sun|t2 ?m|ws10 ?m|int",
     re.IGNORECASE,
 )
 _STATED_RATING = re.compile(
-    r'(?:\(kWp\):[\s,]*|\bcapacity"+: ?"*)(\d+(?:[.,]\d+)?)', re.IGNORECASE | re.ASCII
+    r'(?:\(kWp\):[\s,]*|\bcapacity"*: ?"+)(\d+(?:[.,]\d+)?)', re.IGNORECASE | re.ASCII
 )
 
 
@@ -56,37 +57,41 @@ def all_profiles(
     A fault in a column raises if the column is `needed` (by default all are), and otherwise only
     leaves it out.
     """
-    named = [(name, file.find(name)) for name in needed or () if name.lower() not in replaced]
-    for name, column in named:
-        if column is None:
+    asked: dict[Column, str] = {}
+    for name in needed or ():
+        if name.lower() in replaced:
+            continue
+        if column := file.find(name):
+            # A profile that is asked for by its whole heading keeps that heading.
+            asked[column] = column.name if name.lower() == column.name.lower() else column.heading
+        else:
             file.refuse_text_column(name)
-    asked = {name: column for name, column in named if column}
-    columns = [chosen] if (chosen := file.chosen()) else _candidates(file)
-    if not chosen:
-        columns += [c for c in asked.values() if not any(c is other for other in columns)]
-    if not columns:
-        listed = ", ".join(column.heading for column in file.columns[:12])
-        setting = file.table.setting("column")
-        raise file.table.error(
-            f"none of its columns ({listed}) looks like a profile; set {setting}"
-        )
-    if len(columns) == 1 < len(file.columns):
-        file.table.note(
-            f"only the column {columns[0].name!r} is read "
-            f"({file.table.setting('column')} picks another)"
-        )
-    elif left_out := [c.name for c in file.columns if not any(c is other for other in columns)]:
-        file.table.note(f"left out as no profile: {', '.join(left_out[:12])}")
+    columns = [chosen] if (chosen := file.chosen()) else [*_candidates(file), *asked]
+    names = {column: asked.get(column, column.name) for column in columns}
+    _report_choice(file, names)
 
-    # A profile that is asked for by its whole heading keeps that heading.
-    spelled = {c.heading: c.heading for name, c in asked.items() if name.lower() != c.name.lower()}
-    by_name: dict[str, Column] = {}
-    for column in columns:
-        file.find(column.name)  # refuses two columns of one name
-        by_name[spelled.get(column.heading, column.name)] = column
-    by_name = {name: c for name, c in by_name.items() if name.lower() not in replaced} or by_name
-    required = [name for name, c in by_name.items() if any(c is other for other in asked.values())]
-    return _profiles(file, by_name, required=required or list(by_name))
+    by_name = {name: column for column, name in names.items() if name.lower() not in replaced}
+    by_name = by_name or {name: column for column, name in names.items()}
+    required = [name for name, column in by_name.items() if column in asked]
+    return _profiles(file, by_name, required=dict.fromkeys(required or by_name))
+
+
+def _report_choice(file: SeriesFile, names: dict[Column, str]) -> None:
+    table, setting = file.table, file.table.setting("column")
+    left_out = ", ".join([column.name for column in file.columns if column not in names][:12])
+    if not names:
+        raise table.error(f"none of its columns ({left_out}) looks like a profile; set {setting}")
+    ((name, uses),) = Counter(name.lower() for name in names.values()).most_common(1)
+    if uses > 1:
+        raise table.error(f"two columns are named {name!r}; rename one")
+    if left_out and len(names) == 1:
+        table.note(
+            f"only the column {next(iter(names.values()))!r} is read ({setting} picks another)"
+        )
+    elif left_out:
+        table.note(f"left out as no profile: {left_out}")
+    if texts := [heading for heading in file.texts if heading]:
+        table.note(f"left out for holding no numbers: {', '.join(texts[:12])}")
 
 
 def _candidates(file: SeriesFile) -> list[Column]:
@@ -96,7 +101,7 @@ def _candidates(file: SeriesFile) -> list[Column]:
         column
         for column in file.columns
         if (column.unit in PROFILE_UNITS and column.unit != "percent")
-        or (column.unit in (None, "percent") and not _NO_PROFILE.fullmatch(column.name[:200]))
+        or (column.unit in (None, "percent") and not _NO_PROFILE.fullmatch(column.name))
     ]
 
 

@@ -13,13 +13,8 @@ from migwo_torch.io.cells import FilePath, parse_numbers
 from migwo_torch.io.series.layout import DECORATED, Table, read_table
 from migwo_torch.io.series.options import SeriesOptions
 from migwo_torch.io.series.stamps import Stamps
-from migwo_torch.io.series.time_columns import (
-    DAY_LENGTHS,
-    YEAR_LENGTHS,
-    column_kind,
-    counted_stamps,
-    find_times,
-)
+from migwo_torch.io.series.time_columns import column_kind, find_times
+from migwo_torch.io.series.time_numbers import DAY_LENGTHS, YEAR_LENGTHS, counted_stamps
 from migwo_torch.io.series.timeline import NO_ROW, Timeline, build_timeline
 from migwo_torch.io.series.units import OTHER_QUANTITY, parse_unit, split_heading
 from migwo_torch.io.series.zones import MINUTES_A_DAY
@@ -32,7 +27,7 @@ _LONGEST_STRAIGHT_FILL_MINUTES = 180
 _LARGEST_VALUE = 1e15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column of values, with the unit that the file gives it."""
 
@@ -48,7 +43,7 @@ class SeriesFile:
     table: Table
     stamps: Stamps
     columns: list[Column]  # those that hold numbers
-    texts: dict[str, Sequence[str]]  # the other columns, by heading
+    texts: dict[str, tuple[str, ...]]  # the other columns, by heading
     decimal: str | None
 
     def find(self, name: str) -> Column | None:
@@ -63,13 +58,13 @@ class SeriesFile:
     def chosen(self) -> Column | None:
         """The column that the `column` setting names."""
         name = self.table.options.column
-        if name is None or (column := self.find(name)) is None:
-            if name is not None:
-                self.refuse_text_column(name)
-                hint = suggest(name, [column.name for column in self.columns])
-                raise self.table.error(f"{self.table.setting('column')} is {name!r}; {hint}")
+        if name is None:
             return None
-        return column
+        if column := self.find(name):
+            return column
+        self.refuse_text_column(name)
+        hint = suggest(name, [column.name for column in self.columns])
+        raise self.table.error(f"{self.table.setting('column')} is {name!r}; {hint}")
 
     def refuse_text_column(self, name: str) -> None:
         """Raise if `name` is a column that holds no numbers."""
@@ -140,7 +135,7 @@ def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFi
     texts = {table.headings[i]: table.columns[i] for i in sorted(set(indices) - set(numeric))}
     cells = [column.cells for column in columns]
     decimal = table.sheet.decimal_mark(cells, table.row_numbers, options.decimal)
-    return SeriesFile(table, stamps, columns, dict(texts), decimal)
+    return SeriesFile(table, stamps, columns, texts, decimal)
 
 
 def _is_gap(cell: str) -> bool:

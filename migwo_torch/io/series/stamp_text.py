@@ -18,6 +18,8 @@ _FIRST_CLOCK = re.compile(rf"(?<!\d)(?:{_CLOCK}|{_DOTTED_CLOCK})", re.IGNORECASE
 _COMPACT = re.compile(
     r"((?:19|20)\d{6})[:T _-]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d{4})?", re.IGNORECASE | re.ASCII
 )
+# Whole hours: `2023-06-12 14`, and the `14 - 15` of power exchanges.
+_HOUR_ONLY = re.compile(r"(\d+[-/.]\d+[-/.]\d+[ T]|(?=\d\d ?- ?\d\d$))(\d\d?)(?: ?- ?(\d\d?))?")
 _RANGE = re.compile(r"(?:\(\w+\))? ?(?:- |\u2013|/|to |-(?=\d+[-./]\d))", re.IGNORECASE)
 _DATE_TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _DATE_SHAPE = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d\d?/\d\d?|\d\d?\.\d\d?\.|.*[^\W\d].*")
@@ -44,9 +46,12 @@ def split_stamp(text: str) -> StampText:
     """Cut a stamp at its first clock time, without judging the parts."""
     if len(text) > _LONGEST_STAMP:
         return StampText(text, "", "")
+    text = text.replace("\u00a0", " ").replace("\u202f", " ")
     if compact := _COMPACT.fullmatch(text):
         date, hour, minute, second, zone = compact.groups("")
         return StampText(date, f"{hour}:{minute or '00'}:{second or '00'}", zone)
+    if hours := _HOUR_ONLY.fullmatch(text):
+        return StampText(hours[1][:-1], f"{hours[2]}:00", f"- {hours[3]}:00" if hours[3] else "")
     clock = _FIRST_CLOCK.search(text)
     if not clock:
         return StampText(text, "", "")

@@ -36,7 +36,8 @@ class Stamps:
 
     readings: np.ndarray  # clock minutes since 1970
     calendar: Calendar
-    marks: str | None = None  # "start" or "end" of the step, where the file shows which
+    # Where the file shows it: "start" or "end" of the step, or "numbered" for counted steps.
+    marks: str | None = None
     zone: Zone | None = None  # of the readings
     offsets: np.ndarray | None = None  # minutes ahead of UTC, where each stamp states its own
     lengths: np.ndarray | None = None  # minutes, where each stamp is a range
@@ -57,6 +58,8 @@ def parse_stamps(table: Table, cells: Sequence[str]) -> Stamps:
     calendar: Calendar = "dateless"
     if any(dates):
         days, calendar = parse_days(table, dates, cells)
+        if ends is None:
+            _close_days(days, minutes)
         readings = days * MINUTES_A_DAY + minutes.astype(np.int64)
     else:
         readings = count_days(minutes.astype(np.int64))
@@ -135,6 +138,17 @@ def _day_numbers(dates: list[tuple[int, int, int]]) -> tuple[np.ndarray, Calenda
         return np.array([(dt.date(*date) - _EPOCH).days for date in dates]), "dated"
     year = DEFAULT_LEAP_YEAR if (2, 29) in in_year else DEFAULT_YEAR
     return np.array([(dt.date(year, *date[1:]) - _EPOCH).days for date in dates]), "yearless"
+
+
+def _close_days(days: np.ndarray, minutes: np.ndarray) -> None:
+    """Meters write the midnight that ends a day as 00:00 under that day's date: make it 24:00."""
+    same_day, is_late = np.diff(days) == 0, minutes >= MINUTES_A_DAY - 60
+    beside_evening = np.append(False, same_day & is_late[:-1]) | np.append(
+        same_day & is_late[1:], False
+    )
+    is_midnight = minutes == 0
+    if beside_evening[is_midnight].all():
+        minutes[is_midnight] = MINUTES_A_DAY
 
 
 def _close_year(readings: np.ndarray) -> None:

@@ -211,6 +211,10 @@ def _by_clock(
         steady = _Placement(readings - shift - offset, everything, zone, remark)
         return min([*on_wall_clock(zone), steady], key=faults)
     best = _Placement(readings - shift, everything, None)
+    # Clocks change at night, so only a fault at night calls for a search through the zones.
+    is_suspect = is_blank | np.append(np.diff(readings) != lengths[:-1], False)
+    if not ((readings[is_suspect] + 120) % MINUTES_A_DAY <= 6 * 60).any():
+        return best
     for guess in COMMON_ZONES:
         if not faults(best):
             break

@@ -15,7 +15,7 @@ _SYNONYMS = {
     **dict.fromkeys(("kilowatt", "kilowatts", "kwh/h", "kwe", "kwac", "kwdc", "квт"), "kw"),
     **dict.fromkeys(("megawatt", "megawatts", "mwh/h", "мвт"), "mw"),
 }
-_PRICE = re.compile(r"(.*?)(?:/|per)[ _]?([km])wh\b.*|(eur|usd|gbp|ct|cents?)[ _]?([km])wh")
+_PRICE = re.compile(r"(.*?)(?:/|per)[ _]?([km])whr?\b.*|(eur|usd|gbp|ct|cents?)[ _]?([km])wh")
 _CENTS = re.compile(
     r"(?:^|[\W_])(?:(?:euro?)?(?:cts?|cents?)|c|¢|p|pence|[öøo]re|snt|rp|gr)[\W_]*$|c€"
 )
@@ -25,19 +25,19 @@ _OTHER = re.compile(
 )
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 _TAIL = re.compile(
-    r"(?:^|[\s_,]+(?:in[\s_])?|\s*/\s*|(?=%))"
+    r"(?:^|[\s_,]+(?:in[\s_])?|\s*/\s*)"
     r"((?:[^\s_,/]+[ _]?(?:/|per)[ _]?|(?:eur|usd|gbp|ct|cents?)_?|per[ _])?[km]wh|[^\s_,/]+)$",
     re.IGNORECASE,
 )
-_LONGEST_HEADING = 200
+_LONGEST_UNIT = 60
 
 
 def parse_unit(text: str) -> str | None:
     """The unit that `text` is: one of the names above, or `None` for any other text."""
-    name = text.strip("()[] ").lower().removeprefix("in ")[:_LONGEST_HEADING]
+    name = text.strip("()[] ").lower().removeprefix("in ")[:_LONGEST_UNIT]
     name = _SYNONYMS.get(name, name)
-    if name in PROFILE_UNITS or name in PER_KWH_PER_UNIT:
-        return name
+    if (tight := name.replace(" ", "")) in PROFILE_UNITS or tight in PER_KWH_PER_UNIT:
+        return tight
     if price := _PRICE.fullmatch(name):
         if (price[2] or price[4]) == "m":
             return "per_mwh"
@@ -47,12 +47,12 @@ def parse_unit(text: str) -> str | None:
 
 def split_heading(heading: str) -> tuple[str, str | None]:
     """The name and unit in `PV [kW]`, `pv_kw`, `Load in %` or `Price (EUR/MWh)`."""
-    if len(heading) > _LONGEST_HEADING:
-        return heading, None
     for bracket in _BRACKETS.finditer(heading):
         unit = parse_unit(bracket[1])
         if unit and not _is_label(bracket[1]):
             return heading[: bracket.start()] or heading[bracket.end() :].strip() or heading, unit
+    if heading.endswith("%"):
+        heading = heading[:-1].rstrip() + " %"
     tail = _TAIL.search(heading)
     # A last lone letter labels a column (`load_a`, `feeder_w`) more often than it is a unit.
     if tail and (len(tail[1]) > 1 or tail[1] in "%W") and (unit := parse_unit(tail[1])):
