@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from migwo_torch.kernels import inlined
+
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSABLE = ("contract",)
@@ -64,30 +66,42 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 maximum = _lanewise(lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
+minimum = _lanewise(lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [values[1]])
+    return builder.bitcast(builder.gep(array.data, [values[1]]), _VECTOR.as_pointer())
 
 
 @intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    """Row `row` of a contiguous float64 array [rows, LANES], with no bounds check."""
+def load_at(_: Any, array: Any, start: Any) -> Any:
+    """The lanes from element `start` of a contiguous float64 array, with no bounds check."""
     return _lanes(array, types.intp), lambda context, builder, signature, values: builder.load(
         _address(context, builder, signature, values), align=8
     )
 
 
 @intrinsic
-def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write a vector, or one float64 to every lane, to a row that `load` reads."""
+def store_at(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write a vector, or one float64 to every lane, where `load_at` reads."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values)
         builder.store(_spread(builder, values[2]), address, align=8)
 
     return types.void(array, types.intp, value if value == _lanes else types.float64), generate
+
+
+@inlined
+def load(array: Any, row: int) -> Any:
+    """A row of an array [rows, LANES]."""
+    return load_at(array, row * LANES)
+
+
+@inlined
+def store(array: Any, row: int, value: Any) -> None:
+    store_at(array, row * LANES, value)
 
 
 @intrinsic

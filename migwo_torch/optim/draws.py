@@ -1,0 +1,39 @@
+"""Random numbers for packs of wolves, from a generator of their own."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+
+def seeded_generator(seed: int, device: torch.device) -> torch.Generator:
+    # The meta device, on which the CUDA path is checked, has no generator.
+    return torch.Generator("cpu" if device.type == "meta" else device).manual_seed(int(seed))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Each draw has the shape [*packs, *shape]; packs along a dimension of size 1 share it."""
+
+    generator: torch.Generator
+    packs: tuple[int, ...]
+    dtype: torch.dtype
+    device: torch.device
+
+    def uniform(self, *shape: int) -> Tensor:
+        """On [0, 1)."""
+        size = (*self.packs, *shape)
+        return torch.rand(size, generator=self.generator, dtype=self.dtype, device=self.device)
+
+    def below(self, high: int, *shape: int) -> Tensor:
+        """Whole numbers on [0, high)."""
+        size = (*self.packs, *shape)
+        return torch.randint(high, size, generator=self.generator, device=self.device)
+
+    def words(self, count: int, *shape: int) -> Tensor:
+        """[count, *packs, *shape] int16, four to each call of the generator, which is slow."""
+        size = (count, *self.packs, *shape)
+        bits = torch.empty(-(-math.prod(size) // 4), dtype=torch.int64, device=self.device)
+        bits.random_(-(2**63), None, generator=self.generator)
+        return bits.view(torch.int16)[: math.prod(size)].view(size)
