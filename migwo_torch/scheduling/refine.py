@@ -1,0 +1,142 @@
+"""Dynamic programming over one battery's state of charge, on ever finer grids round a plan.
+
+Started on a grid over all states it is the exact solver. Started from the wolves' result, and
+taking the batteries in turn, it is the polish.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from migwo_torch.scheduling.cheapest_path import cheapest_moves
+from migwo_torch.scheduling.fitness import Fitness
+from migwo_torch.scheduling.storage import Storage
+
+_REACH = 7  # grid points on each side of the plan
+_WIDE, _FINEST = 2e-3, 1e-7  # spacings, as fractions of a battery's largest move in a step
+_EXACT_POINTS = 128  # in that move
+_EXACT_STATES = 4000  # at most, in the range of the SOC
+_ROUNDING = 1e-12
+_STAY = 1e-9  # cost of moving a kW, so that a tie keeps the plan
+
+
+class _Grid(NamedTuple):
+    """`spacing` is a fraction of a battery's largest move in a step; the rest count points."""
+
+    spacing: float
+    moves: int  # how far a step's change of SOC may differ from the plan's
+    states: int  # how far the SOC may
+
+
+def solve_exactly(fitness: Fitness, points: int = _EXACT_POINTS) -> Tensor:
+    """The optimal plan for one battery."""
+    problem = fitness.problem
+    storage = problem.storage
+    plan = storage.repair(problem.idle_plan())
+    if problem.objective.name == "peak":  # convex, and its smoothing has to start wide
+        return polish(fitness, plan)
+    moves_in_range = float((storage.soc_max - storage.soc_min) / _largest_move(storage))
+    points = max(_REACH, min(points, int(_EXACT_STATES / moves_in_range)))
+    plan = _improve(fitness, plan, 0, _Grid(1 / points, points + 1, 4 * _EXACT_STATES))
+    for grid in _ladder(1 / points / 2, 4):
+        plan = _improve(fitness, plan, 0, grid)
+    return _tidy(storage, plan)
+
+
+def polish(fitness: Fitness, plan: Tensor) -> Tensor:
+    """A plan that keeps the SOC limits and is at least as good as `plan`, once that is repaired."""
+    problem = fitness.problem
+    storage, objective = problem.storage, problem.objective
+    best = plan = storage.repair(plan)
+    score = fitness(best)
+    coupled = not problem.has_one_control or objective.name in ("peak", "custom")
+    if coupled:  # what depends on each other has to be revisited while the grid is still wide
+        grids = _ladder(1 / _REACH, 2**0.25, _WIDE) + _ladder(_WIDE, 2)
+    else:  # one wide look finds the right hours to cycle in
+        grids = [_Grid(1 / 48, 96, 192), *_ladder(1 / 48, 2)]
+    for grid in grids:
+        for battery in range(len(problem.sites)):
+            plan = _improve(fitness, plan, battery, grid)
+        new_score = fitness(plan)
+        best, score = torch.where(new_score <= score, plan, best), torch.minimum(new_score, score)
+        if objective.name == "custom":  # its stages hold only for small moves
+            plan = best
+    return _tidy(storage, best)
+
+
+def _ladder(first: float, ratio: float, last: float = _FINEST) -> list[_Grid]:
+    rungs = math.ceil(math.log(first / last, ratio)) + 1
+    return [_Grid(first / ratio**rung, _REACH, 8 * _REACH) for rung in range(rungs)]
+
+
+def _tidy(storage: Storage, plan: Tensor) -> Tensor:
+    """The plan with no power that is only the last grid's distance from idle."""
+    idle = storage.soc_change(plan[:, 0]).abs() < 4 * _FINEST * _largest_move(storage)
+    plan = plan.clone()
+    plan[:, 0].masked_fill_(idle, 0.0)
+    return storage.repair(plan)
+
+
+def _largest_move(storage: Storage) -> Tensor:
+    up = storage.max_charge_kw * storage.soc_per_charge_kw
+    down = storage.max_discharge_kw * storage.soc_per_discharge_kw
+    return torch.maximum(up, down).clamp(1e-9).minimum(storage.soc_max - storage.soc_min)
+
+
+def _improve(fitness: Fitness, plan: Tensor, battery: int, grid: _Grid) -> Tensor:
+    """The best plan that differs from `plan` in one battery's SOC, by points of `grid`."""
+    storage = fitness.problem.storage
+    own, one = storage.only(battery), slice(battery, battery + 1)
+    kw = plan[:, 0, one]
+    # The grid decays with the charge, so that an equal offset at two steps is no change of power.
+    elapsed = torch.arange(len(plan), dtype=plan.dtype, device=plan.device).view(-1, 1, 1, 1, 1)
+    point = grid.spacing * _largest_move(own) * own.retention**elapsed
+    moves = torch.arange(-grid.moves, grid.moves + 1, dtype=plan.dtype, device=plan.device)
+    wanted = own.power_for(own.soc_change(kw) + moves * point)
+    allowed = wanted.clamp_min(-own.max_discharge_kw).clamp_max_(own.max_charge_kw)
+
+    options = plan.repeat(1, 1, 1, 1, 1, len(moves))
+    options[:, 0, one] = allowed
+    point_kw = grid.spacing * (_largest_move(storage) / storage.soc_per_charge_kw).max()
+    cost = _stage_costs(fitness, plan, options, point_kw)
+    if storage.controls == 2:
+        centre = options
+        for change in (-_REACH * grid.spacing, _REACH * grid.spacing):
+            other = centre.clone()
+            other[:, 1, one].add_(change).clamp_(-1, 1)
+            other_cost = _stage_costs(fitness, plan, other, point_kw)
+            options = torch.where((other_cost < cost)[:, None, None], other, options)
+            cost = torch.minimum(cost, other_cost)
+    cost = cost + _STAY * point_kw * moves.abs() * fitness.scale
+    cost.masked_fill_(
+        (wanted - allowed)[:, 0].abs_() > _ROUNDING / own.soc_per_charge_kw, torch.inf
+    )
+    cost -= cost.amin(-1, keepdim=True)  # or a penalty that no move avoids would drown the rest
+
+    soc = own.soc(kw)
+    lowest = ((own.floor - soc - _ROUNDING) / point).ceil().clamp(-grid.states, 0)
+    highest = ((own.ceiling - soc + _ROUNDING) / point).floor().clamp(0, grid.states)
+    chosen = cheapest_moves(
+        cost.flatten(1, 2).transpose(0, 1), *(end.flatten(1).T.long() for end in (lowest, highest))
+    )
+    return options.gather(-1, chosen.T.reshape(len(plan), 1, 1, *plan.shape[3:]).expand_as(plan))
+
+
+def _stage_costs(fitness: Fitness, plan: Tensor, options: Tensor, point_kw: Tensor) -> Tensor:
+    """[steps, days, starts, options] What each option for a step adds to the fitness."""
+    objective = fitness.problem.objective
+    if objective.name == "custom":
+        costs = []
+        for step, option in enumerate(options):
+            trial = plan.expand_as(options).clone()
+            trial[step] = option
+            costs.append(fitness(trial))
+        return torch.stack(costs)
+    cost, penalty = fitness.stages(options)
+    if objective.name == "peak":
+        # A sum of exponentials stands in for the maximum, and nears it as the grid shrinks.
+        over = (cost - fitness.stages(plan)[0].amax(0)) / point_kw
+        cost = point_kw * (over.clamp(max=0).exp() + over.clamp(min=0))
+    return cost if penalty is None else cost + penalty * fitness.scale
