@@ -80,6 +80,7 @@ def test_two_published_tables(shared_data):
         (table("from,to,R,X,P,Q,length_km", 4, extra=",4"), {"impedance_unit": "ohm_per_km"}),
         (table("from,to,R,X,P,Q\n,,mohm,mohm,MW,Mvar", 1e-3, 1e3), {}),
         (table("from,to,r,x,P (MW),Q", kw=1e3), {}),
+        (table("from,to,r,x,Peak load (kW),Peak load (kvar)"), {}),
         (table("from,to,r,x,p,q,Base kV", extra=",11"), {"nominal_kv": None}),
         (
             table("a,b,Wid.,x,Last,q,type", kw=1e3, extra=",2"),
@@ -114,6 +115,17 @@ def test_usual_headers_units_and_layouts(read, text, options):
 )
 def test_loads_in_a_second_file(read, loads):
     assert_is_the_sample(read(LINES, loads))
+
+
+def test_a_label_is_the_same_bus_however_its_accents_are_stored(read):
+    feeder = read(LINES.replace("4", "Caf\u00e9"), LOADS.replace("\n4", "\nCafe\u0301"))
+    assert_is_the_sample(feeder, names=(1, 2, 3, "Caf\u00e9"))
+
+
+def test_half_a_load_is_noted(read):
+    notes = " ".join(read(LINES, "bus,p_kw,q_kvar\n2,400,\n3,,100\n").notes)
+    assert "reactive power counts as zero, at bus 2" in notes
+    assert " active power counts as zero, at bus 3" in notes
 
 
 def test_sheets_of_a_workbook_in_any_order(tmp_path):
@@ -186,6 +198,8 @@ def test_the_setting_names_the_source_of_each_island(read):
         (TABLE, None, {"nominal_kv": None}, ["network.nominal_kv"]),
         (LINES, None, {}, ["no loads", "network.loads_path"]),
         (LOADS, None, {}, ["ends of a line", "network.columns"]),
+        (LINES, "bus,p_kw\n", {}, ["loads.csv has no rows"]),
+        (table("from,to,R (Ω),x,p,q").encode() + b"# \xe9", None, {}, ["network.encoding"]),
         (TABLE, LOADS, {}, ["2 tables hold loads"]),
         (LINES, "a,b\n1,2\n", {}, ["network.loads_path", "a, b"]),
         (LINES.replace("2,4", "4,2"), LOADS, {}, ["buses 1, 4", "network.source_bus"]),

@@ -50,7 +50,9 @@ class Draft:
             )
 
     def all_problems(self) -> list[str]:
-        return [*_fill(self._refused), *dict.fromkeys(self.problems)]
+        # The error's subject names the main file already.
+        own = (problem.removeprefix(f"{self.name}, ") for problem in self.problems)
+        return [*_fill(self._refused), *dict.fromkeys(own)]
 
     def build(self) -> Feeder:
         lines, merged, redundant = merge_parallel(self.lines)

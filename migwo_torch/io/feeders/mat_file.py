@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.feeders.matlab_values import MAX_MATRIX_VALUES
+from migwo_torch.io.feeders.matlab_tokens import MAX_MATRIX_VALUES
 from migwo_torch.limits import MAX_BUSES, MAX_FILE_BYTES
 
 _HEADER_BYTES = 128

@@ -6,7 +6,7 @@ import numpy as np
 
 from migwo_torch.errors import InputError
 from migwo_torch.io.feeders import matlab_values as values
-from migwo_torch.io.feeders.matlab_tokens import NotUnderstoodError, Tokens
+from migwo_torch.io.feeders.matlab_tokens import MAX_MATRIX_VALUES, NotUnderstoodError, Tokens
 from migwo_torch.io.feeders.matlab_values import Matrix, Subscript, Value
 
 _RANGE, _SIGN, _POWER = 4, 7, 8
@@ -15,7 +15,7 @@ _BINDING |= dict.fromkeys(("==", "~=", "!=", "<", "<=", ">", ">="), 3)
 _BINDING |= dict.fromkeys(("*", "/", ".*", "./"), 6)
 _BINDING |= dict.fromkeys(("'", ".'"), _POWER)
 _MAX_NESTING = 40
-_MAX_VALUES_COMPUTED = 25 * values.MAX_MATRIX_VALUES
+_MAX_VALUES_COMPUTED = 12 * MAX_MATRIX_VALUES
 
 
 class UnknownNameError(NotUnderstoodError):

@@ -136,6 +136,7 @@ class _Script:
     def _skip_statement(self) -> None:
         tokens, depth = self._tokens, 0
         while tokens.next.kind != "end" and (depth > 0 or tokens.next.text not in _STATEMENT_ENDS):
-            if not (depth > 0 and tokens.next.text == "\n" and tokens.take_plain_rows()):
-                text = tokens.take().text
-                depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            text = tokens.take().text
+            depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            if depth > 0 and text == "\n" and tokens.next.kind == "number":
+                tokens.take_plain_rows()

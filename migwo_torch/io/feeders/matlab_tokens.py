@@ -8,6 +8,7 @@ from migwo_torch.limits import MAX_BUSES
 
 # Rows of plain numbers are taken whole and count as none, so real cases stay far below this.
 _MAX_TOKENS = 2_000_000
+MAX_MATRIX_VALUES = 40 * MAX_BUSES
 
 _GAP = r"(?:[ \t\f]++|[%#].*+|\.\.\..*+\n?)*+"
 _TOKEN = re.compile(
@@ -87,12 +88,12 @@ class Tokens:
 
     def take_plain_rows(self) -> list[tuple[int, list[float]]]:
         """The matrix rows ahead that hold only numbers, each with its position in the text."""
-        rows, position = [], self.next.start
+        rows, position, size = [], self.next.start, 0
         while match := _PLAIN_ROW.match(self.text, position):
             rows.append((match.start(1), list(map(float, match[1].replace(",", " ").split()))))
-            position = match.end()
-            if len(rows) > 2 * MAX_BUSES:
-                raise InputError(f"a matrix is too long for a feeder of up to {MAX_BUSES:,} buses")
+            position, size = match.end(), size + len(rows[-1][1])
+            if len(rows) > 2 * MAX_BUSES or size > MAX_MATRIX_VALUES:
+                raise InputError(f"a matrix is too large for a feeder of up to {MAX_BUSES:,} buses")
         if rows:
             self.seek(position)
         return rows

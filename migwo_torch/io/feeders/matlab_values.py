@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from migwo_torch.io.feeders.matlab_tokens import NotUnderstoodError
-from migwo_torch.limits import MAX_BUSES
+from migwo_torch.io.feeders.matlab_tokens import MAX_MATRIX_VALUES, NotUnderstoodError
 
 Matrix = NDArray[Any]  # float or bool
 Value = Matrix | str | list[Any]  # the list is a cell array
 Subscript = Value | slice
-
-MAX_MATRIX_VALUES = 40 * MAX_BUSES
 
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 CONSTANTS |= {"true": True, "false": False, "eps": 2.0**-52}

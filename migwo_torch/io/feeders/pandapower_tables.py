@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -89,12 +90,18 @@ class Net:
     def characteristic(self, row: Row, step: float) -> Row | None:
         """The row of a tap changer's or a shunt's table of steps that applies."""
         table = f"{row.table}_characteristic_table"
-        key = [row.cells.get("id_characteristic_table"), step]
-        for entry in self.rows(table):
-            if [entry.cells.get("id_characteristic"), entry.cells.get("step")] == key:
-                return entry
-        row.report(f"{table} has no row for its step {step:g}; add one")
-        return None
+        entry = self._steps.get((table, row.cells.get("id_characteristic_table"), step))
+        if entry is None:
+            row.report(f"{table} has no row for its step {step:g}; add one")
+        return entry
+
+    @cached_property
+    def _steps(self) -> dict[tuple[str, Any, Any], Row]:
+        return {
+            (table, row.cells.get("id_characteristic"), row.cells.get("step")): row
+            for table in ("trafo_characteristic_table", "shunt_characteristic_table")
+            for row in self.rows(table)
+        }
 
 
 def as_name(value: object) -> BusName | None:

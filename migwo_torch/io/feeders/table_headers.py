@@ -72,11 +72,14 @@ def _load_names(letter: str, adjectives: str) -> list[str]:
             adjectives, "power load demand powerload loadpower powerdemand", f"- {letter}", where
         ),
         *_names("load", adjectives, "- power"),
+        *_names("peak nominal base", f"{letter} {adjectives}", "- power load"),
     ]
 
 
 # role: the names, the units, and whether a name may stand without a unit
 _Vocabulary = dict[str, tuple[list[str], dict[str, Unit], bool]]
+
+_ANY_LOAD = ["", "power", *_names("- peak nominal base", "load demand")]
 
 _LINE_WORDS: _Vocabulary = {
     "from": (
@@ -123,7 +126,7 @@ _LINE_WORDS: _Vocabulary = {
 }
 _BUS_WORDS: _Vocabulary = {
     "bus": (_names("- load", "bus node buses nodes knoten", "- no nr num number id i"), {}, True),
-    "p": ([*_load_names("p", "active real"), "load", "demand", "power", ""], _WATT, True),
+    "p": ([*_load_names("p", "active real"), *_ANY_LOAD], _WATT, True),
     "q": (_load_names("q", "reactive"), _VAR, True),
     "s": (_load_names("s", "apparent"), _VA | {"pu": _PU["pu"]}, True),
     "power_factor": (["pf", "powerfactor", "cosphi", "cos"], _RATIO, True),
@@ -163,12 +166,12 @@ def _lookup(*vocabularies: _Vocabulary) -> dict[str, Meaning]:
                     meanings.setdefault(name + link + spelling, Meaning(role, unit))
     # Headers such as `Load (kVAr)`, `kVA` and `Voltage (kV)`, in which only the unit tells.
     for role, units in (("q", _units(kvar=1, mvar=1e3)), ("s", _units(kva=1, mva=1e3))):
-        for name, spelling in product(("", "load", "demand", "power"), units):
+        for name, spelling in product(_ANY_LOAD, units):
             meanings.setdefault(name + spelling, Meaning(role, units[spelling]))
     for name, spelling in product(("gen", "generation", "dg"), ("kvar", "mvar")):
         meanings[name + spelling] = Meaning("generation_q", _VAR[spelling])
     del meanings["sl"]  # a serial number
-    for name in ("load", "demand", "power"):
+    for name in filter(None, _ANY_LOAD):
         meanings[name] = Meaning("p", None, is_fallback=True)
     for name in ("v", "u", "voltage"):
         meanings[f"{name}kv"] = Meaning("kv", Unit(), is_fallback=True)

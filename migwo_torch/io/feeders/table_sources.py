@@ -1,6 +1,7 @@
 """The bus labels of a table, and which of them supply the feeder."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -21,7 +22,7 @@ _VOLTAGE_CONTROLLED_CODE = 2
 def bus_name(text: str) -> BusName:
     """`7` and `7.0` are the number 7. Any other label, `007` too, stays as written."""
     match = _WHOLE.fullmatch(text)
-    return int(match[1]) if match else " ".join(text.split())
+    return int(match[1]) if match else unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def find_sources(

@@ -87,8 +87,11 @@ def _read_tables(path: FilePath, options: FeederOptions, draft: Draft) -> list[T
             for role, quantity in (("r", "resistance"), ("x", "reactance"))
             if role not in table.columns
         ]
-        if not table.rows:
-            problems.append(f"{table.place} has no rows below its header; add the lines")
+    problems += [
+        f"{table.place} has no rows below its header; add them"
+        for table in (*with_lines, *(t for t in with_loads if not t.has_lines))
+        if not table.rows
+    ]
     if load_sheets and not any(table.sheet in load_sheets for table in with_loads):
         problems.append(
             f"network.loads_path has no columns of buses and loads (found: "
@@ -100,8 +103,8 @@ def _read_tables(path: FilePath, options: FeederOptions, draft: Draft) -> list[T
             "holds lines but no loads; set network.loads_path to the table of loads, or name "
             "their column, as in network.columns={p_kw: HEADER}"
         )
-    if problems:
-        raise_problems(draft.name, [*draft.all_problems(), *problems])
+    if problems:  # the notes so far may hold the cause, such as an assumed code page
+        raise_problems(draft.name, [*draft.all_problems(), *problems, *dict.fromkeys(draft.notes)])
     columns = with_loads[0].columns
     if "q" not in columns and "power_factor" not in columns:
         if "p" not in columns:
@@ -197,6 +200,10 @@ def _load_kva(row: Row, bus: BusName, units: Units, draft: Draft) -> complex:
             row.report_cell("power_factor", "give the load's power factor")
         elif s_kva and (p_kw or "p" in row.table.columns or "q" in row.table.columns):
             row.report_cell("s", "give an active power no larger than it, or a power factor")
+    if p_kw and "q" in row.table.columns and not (row.text("q") or q_kvar):
+        draft.note("A blank reactive power counts as zero, at bus {}.", bus)
+    if q_kvar and "p" in row.table.columns and not (row.text("p") or p_kw):
+        draft.note("A blank active power counts as zero, at bus {}.", bus)
     if p_kw or q_kvar:
         shares = [
             role for role in row.table.columns if role.startswith(("constant_z", "constant_i"))
