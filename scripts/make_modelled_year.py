@@ -128,9 +128,9 @@ def building_load(building: Building, weather: pd.DataFrame) -> pd.Series:
     """A building's load as a fraction of its peak in the year."""
     time = weather.index
     holidays = USFederalHolidayCalendar().holidays(time[0], time[-1])
-    is_day_off = (time.dayofweek == 6) | time.normalize().isin(holidays)
+    is_day_off = (time.day_of_week == 6) | time.normalize().isin(holidays)
     day_share = np.select(
-        [is_day_off, time.dayofweek == 5], [building.sunday, building.saturday], 1
+        [is_day_off, time.day_of_week == 5], [building.sunday, building.saturday], 1
     )
     on_break = (time >= f"{YEAR}-06-15") & (time < f"{YEAR}-08-15")
     hours, shares = zip(*building.weekday.items(), strict=True)

@@ -48,7 +48,9 @@ def test_statistics_are_close_to_those_of_georgia(year, name):
     july_to_january = profile[time.month == 7].mean() / profile[time.month == 1].mean()
     assert july_to_january == pytest.approx(summer, abs=0.11)
     if weekend:
-        weekend_to_weekday = profile[time.dayofweek > 4].mean() / profile[time.dayofweek < 5].mean()
+        weekend_to_weekday = (
+            profile[time.day_of_week > 4].mean() / profile[time.day_of_week < 5].mean()
+        )
         assert weekend_to_weekday == pytest.approx(weekend, abs=0.03)
         assert profile.max() == 1
 

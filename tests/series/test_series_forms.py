@@ -233,6 +233,7 @@ def test_the_time_column_can_be_set(write):
         (changed(49, "2023-06-31 23:00,0.3"), "row 49: .*no time stamp"),
         (changed(49, "2023-06-13 25:00,0.3"), "row 49: .*no time stamp"),
         (["when,a", *(f"day 163 part {i},1" for i in range(48))], "row 2: .*no time stamp"),
+        (LINES + LINES[1:], "row 50: .*give each series its own column"),
         (LINES[::3], "180 minutes apart"),
         (["time,a,A", *(line + ",1" for line in LINES[1:])], "two columns are named"),
         (LINES[:1], "holds no series"),

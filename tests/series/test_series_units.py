@@ -61,6 +61,15 @@ def test_a_legend_gives_units_zone_and_rating(write):
     assert frame.iloc[0].to_dict() == {"electricity": 0.25}
 
 
+def test_a_building_file_gives_its_hourly_total(table):
+    columns = {
+        "Fans:Electricity [kW](Hourly)": SHAPE,
+        "Electricity:Facility [kW](Hourly)": SHAPE * 5,
+        "Electricity:Facility [kW](Monthly)": [*[""] * 95, 99],
+    }
+    assert read_profiles(files={"mall": table(TIMES, **columns)}).attrs["base_kw"] == {"mall": 5}
+
+
 def test_a_profile_may_be_asked_for_by_its_whole_heading(table):
     frame = read_profiles(table(TIMES, pv_kw=SHAPE, load_kw=SHAPE), needed=["PV_kW"])
     assert list(frame.columns) == ["pv_kw", "load"]
@@ -91,6 +100,7 @@ def test_profiles_in_the_wrong_unit(table, heading, values, options, message):
         ("Price [EUR/kWh]", 1, {}),
         ("Price [EUR/MWh]", 1000, {}),
         ("LBMP ($/MWHr)", 1000, {}),
+        ("Price (EUR/MWhe)", 1000, {}),
         ("price_eur_mwh", 1000, {}),
         ("price_per_mwh", 1000, {}),
         ("price_eur_per_mwh", 1000, {}),

@@ -19,7 +19,7 @@ LARGEST_FRACTION = 2.0  # leaves room for load growth, but not for percentages o
 _BUILDING_TOTAL = "electricity:facility"  # EnergyPlus's meter; its other columns are parts of it
 _NO_PROFILE = re.compile(
     r"(?:.*[\W_])?(?:temp|temperatur\w*|prices?|preis|tariff|irradiance|radiation|speed|humidity"
-    r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality)(?:[\W_].*)?"
+    r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality|id)(?:[\W_].*)?"
     r"|g[bdr]?\(i\).*|h.?sun|t2 ?m|ws10 ?m|int",
     re.IGNORECASE,
 )
@@ -95,13 +95,13 @@ def _report_choice(file: SeriesFile, names: dict[Column, str]) -> None:
 
 
 def _candidates(file: SeriesFile) -> list[Column]:
-    if total := file.find(_BUILDING_TOTAL):
-        return [total]
+    if totals := [c for c in file.columns if c.heading.lower().startswith(_BUILDING_TOTAL)]:
+        return totals[:1]  # a monthly total may follow the hourly one
     return [
         column
         for column in file.columns
-        if (column.unit in PROFILE_UNITS and column.unit != "percent")
-        or (column.unit in (None, "percent") and not _NO_PROFILE.fullmatch(column.name))
+        if column.unit in (*KW_PER_UNIT, *KWH_PER_UNIT)
+        or (column.unit in (None, *PROFILE_UNITS) and not _NO_PROFILE.fullmatch(column.name))
     ]
 
 

@@ -130,7 +130,8 @@ def _stamps(table: Table, stamped: list[int], roles: dict[str, int]) -> Stamps |
     if source is None:
         return stamps
     zone = stamps.zone or _zone(table, source) or (_zone(table, dated[0]) if dated else None)
-    others = (_zone(table, index) for index in stamped)
+    local = [i for i, heading in enumerate(table.headings) if "local" in heading.lower()]
+    others = (_zone(table, index) for index in (*stamped, *local))
     local_zone = next((other for other in others if other not in (None, dt.UTC, zone)), None)
     return replace(
         stamps,

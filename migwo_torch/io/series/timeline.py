@@ -239,6 +239,8 @@ def _check_spacing(
                 f"the step at {time} repeats row {other}; delete one of them, or set "
                 f"{table.setting('timezone')} if the clocks change there"
             )
+            if (missing < 0).mean() > 0.4:
+                problem = f"the step at {time} repeats row {other}; give each series its own column"
         else:
             problem = f"{time} is off the {step}-minute steps up to row {other}; correct the stamp"
         raise table.error(problem, rows[at + 1])

@@ -15,7 +15,9 @@ _SYNONYMS = {
     **dict.fromkeys(("kilowatt", "kilowatts", "kwh/h", "kwe", "kwac", "kwdc", "квт"), "kw"),
     **dict.fromkeys(("megawatt", "megawatts", "mwh/h", "мвт"), "mw"),
 }
-_PRICE = re.compile(r"(.*?)(?:/|per)[ _]?([km])whr?\b.*|(eur|usd|gbp|ct|cents?)[ _]?([km])wh")
+_PRICE = re.compile(
+    r"(.*?)(?:/|per)[ _]?([km])wh(?:r|_?el?)?\b.*|(eur|usd|gbp|ct|cents?)[ _]?([km])wh"
+)
 _CENTS = re.compile(
     r"(?:^|[\W_])(?:(?:euro?)?(?:cts?|cents?)|c|¢|p|pence|[öøo]re|snt|rp|gr)[\W_]*$|c€"
 )

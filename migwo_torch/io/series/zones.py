@@ -72,7 +72,8 @@ def to_index(minutes: np.ndarray) -> pd.DatetimeIndex:
 
 def to_minutes(index: pd.DatetimeIndex) -> np.ndarray:
     """Instants for an index with a zone, and clock readings for one without."""
-    return index.values.astype("datetime64[m]").astype(np.int64)
+    naive = index if index.tz is None else index.tz_convert(None)
+    return naive.to_numpy().astype("datetime64[m]").astype(np.int64)
 
 
 def clock_readings(instants: np.ndarray, zone: Zone) -> np.ndarray:
