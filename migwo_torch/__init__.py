@@ -1,1 +1,64 @@
-"""Battery scheduling on radial distribution feeders."""
+"""Battery scheduling on radial distribution feeders. docs/python.md describes these names."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from migwo_torch.errors import InputError as InputError
+    from migwo_torch.grid.elements import Bus as Bus
+    from migwo_torch.grid.elements import Line as Line
+    from migwo_torch.grid.feeder import Feeder as Feeder
+    from migwo_torch.grid.feeder import build_feeder as build_feeder
+    from migwo_torch.grid.flow import power_flow as power_flow
+    from migwo_torch.grid.ieee33 import ieee33 as ieee33
+    from migwo_torch.io.feeders.read import from_pandapower as from_pandapower
+    from migwo_torch.io.feeders.read import read_feeder as read_feeder
+    from migwo_torch.io.networks import ieee33_adn as ieee33_adn
+    from migwo_torch.io.series.read import read_prices as read_prices
+    from migwo_torch.io.series.read import read_profiles as read_profiles
+    from migwo_torch.optim.minimize import minimize as minimize
+    from migwo_torch.optim.settings import GWO as GWO
+    from migwo_torch.optim.settings import MIGWO as MIGWO
+    from migwo_torch.report.results import load_results as load_results
+    from migwo_torch.scheduling.api import schedule as schedule
+    from migwo_torch.scheduling.api import schedule_days as schedule_days
+    from migwo_torch.scheduling.battery import Battery as Battery
+    from migwo_torch.scheduling.method import Exact as Exact
+    from migwo_torch.scheduling.method import Method as Method
+    from migwo_torch.scheduling.network import Generator as Generator
+    from migwo_torch.scheduling.network import Network as Network
+    from migwo_torch.scheduling.objective import Cost as Cost
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that the command can answer before torch has loaded.
+_EXPORTS = {
+    "errors": ["InputError"],
+    "grid.elements": ["Bus", "Line"],
+    "grid.feeder": ["Feeder", "build_feeder"],
+    "grid.flow": ["power_flow"],
+    "grid.ieee33": ["ieee33"],
+    "io.feeders.read": ["from_pandapower", "read_feeder"],
+    "io.networks": ["ieee33_adn"],
+    "io.series.read": ["read_prices", "read_profiles"],
+    "optim.minimize": ["minimize"],
+    "optim.settings": ["GWO", "MIGWO"],
+    "report.results": ["load_results"],
+    "scheduling.api": ["schedule", "schedule_days"],
+    "scheduling.battery": ["Battery"],
+    "scheduling.method": ["Exact", "Method"],
+    "scheduling.network": ["Generator", "Network"],
+    "scheduling.objective": ["Cost"],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = list(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'migwo_torch' has no attribute {name!r}")
+    return getattr(import_module(f"migwo_torch.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

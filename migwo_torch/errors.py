@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from types import ModuleType
+from typing import Any
 
 _MOST_PROBLEMS_SHOWN = 20
 
@@ -13,10 +14,14 @@ _MOST_PROBLEMS_SHOWN = 20
 class InputError(ValueError):
     """A file, setting or argument cannot be used. The message names it and the remedy."""
 
+    def __init__(self, message: str, problems: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.problems = list(problems) or [message]
+
 
 def raise_problems(subject: str, problems: Sequence[str | None]) -> None:
     """Raise every problem found in `subject` as one error; `None` is a check that passed."""
-    found = [problem for problem in problems if problem]
+    found = list(dict.fromkeys(problem for problem in problems if problem))
     if not found:
         return
     prefix = f"{subject}: " if subject else ""
@@ -25,7 +30,10 @@ def raise_problems(subject: str, problems: Sequence[str | None]) -> None:
     lines = [f"  - {problem}" for problem in found[:_MOST_PROBLEMS_SHOWN]]
     if len(found) > _MOST_PROBLEMS_SHOWN:
         lines.append(f"  and {len(found) - _MOST_PROBLEMS_SHOWN} more")
-    raise InputError("\n".join([f"{prefix}{len(found)} problems", *lines]))
+    raise InputError(
+        "\n".join([f"{prefix}{len(found)} problems", *lines]),
+        [prefix + problem for problem in found],
+    )
 
 
 def number_problem(
@@ -40,8 +48,8 @@ def number_problem(
 ) -> str | None:
     """Say why `value` is not a finite number from `low` (or `above` it) to `high`."""
     if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.nan  # type: ignore[arg-type]
-        if (number > low if above else number >= low) and number <= high:
+        number: Any = value
+        if (number > low if above else number >= low) and number <= high and abs(number) < 1e300:
             return None
     wanted = ["a whole number" if whole else "a number"]
     if low > -math.inf:

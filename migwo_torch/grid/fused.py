@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from migwo_torch.grid import fused_kernel
-from migwo_torch.grid.simd import LANES
 from migwo_torch.grid.tree import Tree
-from migwo_torch.kernels import run_in_threads
+from migwo_torch.simd import LANES
+from migwo_torch.threads import run_in_threads
 
 _LEAST_VALUES_A_PIECE = 20_000  # less is done sooner than a thread wakes
 

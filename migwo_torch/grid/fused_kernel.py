@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from migwo_torch.grid.simd import (
+from migwo_torch.kernels import inlined, kernel
+from migwo_torch.simd import (
     LANES,
     any_positive,
     load,
@@ -22,7 +23,6 @@ from migwo_torch.grid.simd import (
     store_column,
     where,
 )
-from migwo_torch.kernels import inlined, kernel
 
 Array = NDArray[Any]
 
@@ -172,7 +172,7 @@ def _finish_node(
 
 
 @inlined
-def _address(matrix: Array, row: int) -> int:
+def _address(matrix: Array, row: int) -> Any:
     return np.intp(matrix.ctypes.data) + row * matrix.strides[0]
 
 

@@ -11,7 +11,6 @@ from migwo_torch.optim.hunt import take_wolves
 _ALPHA_CHANCE = 0.15
 _BETA_OR_DELTA_CHANCE = 0.15
 _PARENT_SHARE = 0.85  # of the pack, best first
-REPLACE, SWAP, TRANSFER, RENEW, NUDGE, SPREAD = range(6)
 
 
 def choose_parents(
@@ -51,7 +50,7 @@ def mutate(
     reach, floor = (bound.expand_as(mutants).gather(-1, first) for bound in (span, lower))
     chance = draws.uniform(count, 1)
     small = reach * ((2 * chance - 1) ** 3 * step)  # cubed, so that most changes are fine ones
-    replace, swap, transfer, renew, nudge, spread = (
+    replace, swap, transfer, renew, _nudge, spread = (
         (..., slice((kind - turn) % 6, None, 6), slice(None)) for kind in range(6)
     )
 

@@ -7,8 +7,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from migwo_torch.grid.simd import LANES, load_at, minimum, splat, store_at
-from migwo_torch.kernels import kernel, run_in_threads
+from migwo_torch.kernels import kernel
+from migwo_torch.simd import LANES, load_at, minimum, splat, store_at
+from migwo_torch.threads import run_in_threads
 
 _LEAST_WORK_A_PIECE = 500_000
 _STATES_AT_ONCE = 4 * LANES

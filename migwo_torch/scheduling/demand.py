@@ -32,6 +32,7 @@ class Demand:
     load_kva: Tensor  # [buses]
     load_column: Tensor  # [buses], the column that scales each load
     injections: tuple[tuple[int, Tensor], ...] = ()  # a column, and the kVA [buses] it scales
+    profiles: tuple[Any, ...] = ()  # the names of the profiles in use
     notes: tuple[str, ...] = ()
 
     def at(self, steps: slice | Tensor) -> tuple[Tensor, Tensor]:

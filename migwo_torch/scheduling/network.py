@@ -66,6 +66,20 @@ class Network:
         load, generation = self.demand(profiles, step_hours=1.0).at(slice(None))
         return (load - generation).to(self.feeder.device)
 
+    def profile_names(self) -> list[str]:
+        """Every profile that could be used."""
+        named = [
+            self.default_profile,
+            self.generation_profile,
+            *(unit.profile for unit in self.generators),
+        ]
+        usual = () if self.default_profile else _USUAL_PROFILES
+        return [
+            str(name)
+            for name in (*self.loads, *named, *usual, *self.feeder.buses)
+            if name is not None
+        ]
+
     def nominal_kva(self) -> tuple[Tensor, Tensor]:
         """[buses] Load and generation, with every profile at 1."""
         generation = self.feeder.generation_kva.cpu()
@@ -88,7 +102,9 @@ class Network:
             nominal = complex(load[position])
             if self.absolute_kw:
                 per_kw = nominal / nominal.real if nominal.real else 1
-                load[position] = per_kw * columns.base_kw(profile) * self.load_scale
+                load[position] = torch.tensor(
+                    per_kw * columns.base_kw(profile) * self.load_scale, dtype=load.dtype
+                )
             elif not nominal:
                 notes.append(
                     f"Bus {self.feeder.buses[position]} has no nominal load for {profile} to scale."
@@ -125,10 +141,11 @@ class Network:
             feeder=self.feeder,
             time=profiles.index,
             step_hours=step_hours or step_hours_of(profiles.index),
-            factors=columns.used(),
+            factors=columns.factors(),
             load_kva=load,
             load_column=torch.tensor(follows),
             injections=tuple(injections),
+            profiles=tuple(columns.in_use),
             notes=tuple(notes),
         )
 
@@ -172,7 +189,7 @@ class _Columns:
         self._names = {str(name).casefold(): name for name in profiles.columns}
         if len(self._names) < len(profiles.columns):
             raise InputError("two profiles have the same name; rename one")
-        self._used: dict[Any, int] = {}
+        self.in_use: dict[Any, int] = {}
 
     def has(self, name: object) -> bool:
         return str(name).casefold() in self._names
@@ -194,7 +211,7 @@ class _Columns:
                 f"{key} is {name!r}, which the profiles lack; add it with profiles.files, use "
                 f"network=ieee33 or network=file, which need no set names, or {suggest(name, self._profiles.columns)}"
             )
-        return self._used.setdefault(self._names[str(name).casefold()], len(self._used) + 1)
+        return self.in_use.setdefault(self._names[str(name).casefold()], len(self.in_use) + 1)
 
     def base_kw(self, name: str) -> float:
         base = self._profiles.attrs.get("base_kw", {}).get(self._names[str(name).casefold()])
@@ -204,9 +221,9 @@ class _Columns:
             )
         return base
 
-    def used(self) -> Tensor:
+    def factors(self) -> Tensor:
         """[steps, columns]"""
-        table = self._profiles[list(self._used)].apply(pd.to_numeric, errors="coerce")
+        table = self._profiles[list(self.in_use)].apply(pd.to_numeric, errors="coerce")
         values = table.to_numpy(float, na_value=np.nan)
         for step, column in np.argwhere(~(np.abs(values) <= _LARGEST_FRACTION))[:1]:
             name = table.columns[column]

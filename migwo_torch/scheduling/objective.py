@@ -13,8 +13,6 @@ from migwo_torch.errors import InputError, number_problem, raise_problems
 from migwo_torch.scheduling.arithmetic import ordered_sum
 from migwo_torch.scheduling.storage import Storage
 
-UNITS = {"loss": "kWh", "energy": "kWh", "cost": "currency", "peak": "kW", "custom": ""}
-
 
 @dataclass(frozen=True, eq=False)
 class Operation:

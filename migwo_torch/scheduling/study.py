@@ -60,6 +60,16 @@ class Study:
         self.starts()
         self.sites()
 
+    @property
+    def objective_name(self) -> str:
+        if isinstance(self.objective, str):
+            return self.objective
+        return "cost" if isinstance(self.objective, Cost) else "custom"
+
+    @property
+    def is_polished(self) -> bool:
+        return self.method.polish and not isinstance(self.optimizer, Exact)
+
     def sites(self) -> list[int]:
         return [self.demand.feeder.index(battery.bus, "battery.bus") for battery in self.batteries]
 

@@ -2,7 +2,7 @@
 
 Left to vectorise a loop over lanes by itself, numba keeps running sums in memory and checks every
 array for overlap. An explicit vector stays in registers, and LLVM splits it to fit any CPU.
-numba's cache does not see changes here: after one, delete the `__pycache__` beside this file.
+numba's cache does not see changes here: after one, delete the package's `__pycache__` folders.
 """
 
 import operator
@@ -10,14 +10,15 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from migwo_torch.kernels import inlined
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+intrinsic: Any = extending.intrinsic  # its type stubs count the typing context as an argument
 _FUSABLE = ("contract",)
 
 

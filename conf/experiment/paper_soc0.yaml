@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - paper_day
+  - _self_
+  - override /task: soc0

@@ -1,0 +1,2 @@
+name: day_ahead
+days: 1

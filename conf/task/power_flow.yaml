@@ -1,0 +1,4 @@
+name: power_flow
+series: null
+start: null
+end: null

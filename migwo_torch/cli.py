@@ -1,0 +1,70 @@
+"""The `migwo` command. Nothing here imports torch, so help and config errors come at once."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from migwo_torch.errors import InputError
+from migwo_torch.tasks import launch
+from migwo_torch.tasks.config_errors import explain
+from migwo_torch.tasks.job import describe, run_job
+
+# Their keys are the user's own names, which Hydra would otherwise want a `+` for.
+_OPEN_TABLES = ("profiles.files", "network.loads", "network.columns")
+_INTERRUPTED = 130
+
+
+def _job(config: DictConfig) -> Any:
+    return run_job(config)
+
+
+def main() -> None:
+    # After a parallel torch operation its idle threads spin, on cores that the kernel needs.
+    os.environ.setdefault("GOMP_SPINCOUNT", "3000")
+    wants_traceback = os.environ.get("HYDRA_FULL_ERROR") == "1"
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # errors reach this function as they were raised
+    try:
+        sys.exit(_run(sys.argv[1:]))
+    except KeyboardInterrupt:
+        print("\nmigwo: interrupted. A year or a sweep resumes when run again.", file=sys.stderr)
+        sys.exit(_INTERRUPTED)
+    except (InputError, OSError, HydraException, OmegaConfBaseException, YAMLError) as error:
+        if wants_traceback:
+            raise
+        message = describe(error) if isinstance(error, InputError | OSError) else explain(error)
+        sys.exit(f"migwo: {message}")
+
+
+def _run(arguments: list[str]) -> int:
+    if arguments[:1] == ["summarize"]:
+        if len(arguments) != 2:
+            raise InputError("give one folder: migwo summarize FOLDER")
+        return _summarize(Path(arguments[1]))
+    if any(argument.startswith("--e") for argument in arguments):
+        raise InputError(
+            "--experimental-rerun would unpickle a file; use the command in summary.json"
+        )
+    sys.argv[1:] = ["++" + a if a.startswith(_OPEN_TABLES) else a for a in arguments]
+    launch.prepare_hydra(arguments)
+    try:
+        hydra.main("pkg://migwo_torch.conf", "config", version_base="1.3")(_job)()
+    except Exception as error:
+        # A launcher gives up when a worker is killed. What finished is still worth a summary.
+        if not launch.started_sweeps or not any(launch.started_sweeps[0].rglob("summary.json")):
+            raise
+        print(f"migwo: the sweep stopped early: {describe(error)}", file=sys.stderr)
+        return _summarize(launch.started_sweeps[0]) or 1
+    return max(map(_summarize, launch.started_sweeps), default=0)
+
+
+def _summarize(folder: Path) -> int:
+    from migwo_torch.tasks.summarize import summarize
+
+    return summarize(folder)

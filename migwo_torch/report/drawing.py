@@ -1,0 +1,52 @@
+"""What the plots share: colours, labels and the time axis."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Okabe and Ito's palette, which the colour-blind can tell apart; dashes differ as well.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
+    "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000",
+)  # fmt: skip
+GREY = "#767676"
+_DASHES = ("-", "--", "-.", ":")
+_LONGEST_LABEL = 40
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def label(text: object) -> str:
+    """A user's text, kept from being read as mathematics or as a hidden legend entry."""
+    shown = re.sub(r"[\x00-\x1f]", " ", str(text))
+    if len(shown) > _LONGEST_LABEL:
+        shown = "…" + shown[1 - _LONGEST_LABEL :]
+    return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+def legend(figure: Any, *axes: Any, title: str | None = None) -> None:
+    """One legend beside the plot, where it covers no data."""
+    entries = [
+        entry for each in axes for entry in zip(*each.get_legend_handles_labels(), strict=True)
+    ]
+    if entries:
+        figure.legend(*zip(*entries, strict=True), loc="outside right upper", title=title)
+
+
+def hour_axis(axes: Any, time: pd.Series | pd.Index, step_hours: float) -> np.ndarray:
+    """Label the x axis in hours since the first step, and return the steps' edges."""
+    edges = np.arange(len(time) + 1) * step_hours
+    axes.set_xlim(0, edges[-1])
+    if edges[-1] >= 12:
+        axes.set_xticks(np.arange(0, edges[-1] + 1e-9, 3 * max(1, round(edges[-1] / 24))))
+    axes.set_xlabel(f"Hours from {pd.Index(time)[0]:%Y-%m-%d %H:%M}")
+    return edges
+
+
+def held(axes: Any, edges: np.ndarray, values: Any, **style: Any) -> None:
+    """A value that holds through each step."""
+    values = np.asarray(values, dtype=float)
+    axes.plot(edges, np.append(values, values[-1]), drawstyle="steps-post", **style)

@@ -1,0 +1,79 @@
+"""What the terminal shows: progress, then the answer."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from migwo_torch.report.outcome import Outcome
+
+_MOST_ROWS = 48
+_SECONDS_BETWEEN_LINES = 10
+
+
+@contextmanager
+def progress(
+    doing: str, total: int | None, unit: str, quiet: bool
+) -> Iterator[Callable[..., None]]:
+    """Yields `advance(count=1)`. A log file, which cannot show a bar, gets a line now and then."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn(doing),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn(unit),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with Progress(*columns, console=console, disable=quiet, speed_estimate_period=300) as bar:
+        task = bar.add_task(doing, total=total)
+        printed = time.monotonic()
+
+        def advance(count: int = 1) -> None:
+            nonlocal printed
+            bar.advance(task, count)
+            if (
+                not (quiet or console.is_terminal)
+                and time.monotonic() - printed > _SECONDS_BETWEEN_LINES
+            ):
+                printed, state = time.monotonic(), bar.tasks[0]
+                left = (
+                    ""
+                    if state.time_remaining is None
+                    else f", about {state.time_remaining:.0f} s left"
+                )
+                console.print(f"{doing}: {state.completed:.0f} of {total} {unit}{left}")
+
+        yield advance
+
+
+def show(outcome: Outcome, folder: Path, seconds: float | None = None) -> None:
+    console = Console()
+    if not console.is_terminal:
+        console.width = 160
+    for note in outcome.notes:
+        console.print(_text(f"- {note}", "dim"), soft_wrap=True)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(outcome.overview.columns):
+        table.add_column(_text(name), justify="right" if position else "left", overflow="fold")
+    for row in outcome.overview.head(_MOST_ROWS).itertuples(index=False):
+        table.add_row(*map(_text, row))
+    if len(outcome.overview) > _MOST_ROWS:
+        table.caption = f"and {len(outcome.overview) - _MOST_ROWS} more rows"
+    console.print(table)
+    console.print(_text(outcome.headline, "bold"), soft_wrap=True)
+    for remark in outcome.remarks:
+        console.print(_text(remark), soft_wrap=True)
+    took = "" if seconds is None else f"Time: {seconds:.1f} s. "
+    console.print(_text(f"{took}Results: {folder / 'report.html'}"), soft_wrap=True)
+
+
+def _text(value: object, style: str = "") -> Text:
+    """A user's text is neither markup nor a terminal command."""
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value)), style)

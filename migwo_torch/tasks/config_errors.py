@@ -1,0 +1,72 @@
+"""Hydra's errors, reworded to name the remedy."""
+
+import re
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from typing import Any
+
+import yaml
+
+from migwo_torch.errors import suggest
+
+_EXTRA_OF_LAUNCHER = {
+    "joblib": "joblib",
+    "ray": "ray",
+    "submitit_local": "slurm",
+    "submitit_slurm": "slurm",
+}
+
+
+def default_config(*path: str) -> dict[str, Any]:
+    """One of the shipped config files, as it is written."""
+    return yaml.safe_load(files("migwo_torch.conf").joinpath(*path).read_text("utf-8"))
+
+
+def task_keys() -> dict[str, list[str]]:
+    names = [file.name for file in (files("migwo_torch.conf") / "task").iterdir()]
+    configs = [default_config("task", name) for name in sorted(names) if name.endswith(".yaml")]
+    return {task["name"]: list(task) for task in (c.get("task", c) for c in configs)}
+
+
+def setting_keys() -> list[str]:
+    """Every dotted key of the main config."""
+    config = default_config("config.yaml")
+    return list(_dotted({k: v for k, v in config.items() if k not in ("defaults", "hydra")}))
+
+
+def _dotted(config: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in config.items():
+        yield from _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else [prefix + key]
+
+
+def unknown_key(key: str) -> str:
+    group, _, name = key.rpartition(".")
+    tasks = task_keys()
+    if group == "task" and (owners := [task for task, keys in tasks.items() if name in keys]):
+        return f"{key} is not a setting of this task; it belongs to task={' or task='.join(owners)}"
+    known = [*setting_keys(), *dict.fromkeys(f"task.{k}" for keys in tasks.values() for k in keys)]
+    siblings = [other for other in known if group and other.startswith(f"{group}.")]
+    choices = siblings or [*dict.fromkeys(other.split(".")[0] for other in known), "experiment"]
+    if group and not siblings:
+        choices = known
+    return f"{key} is not a setting; {suggest(key, choices)} (`migwo --cfg job` lists them)"
+
+
+def explain(error: Exception) -> str:
+    text = str(error)
+    if (found := re.match(r"Could not override '([^']+)'", text)) and "hydra" not in found[1]:
+        return unknown_key(found[1])
+    if found := re.search(
+        r"Could not find '(.+)/([^/']+)'\s+Available options in '.+':\n((?:\t.+\n?)+)", text
+    ):
+        group, name, options = found.groups()
+        if group == "hydra/launcher" and name in _EXTRA_OF_LAUNCHER:
+            return f"the {name} launcher is not installed; in the project's folder run: pip install '.[{_EXTRA_OF_LAUNCHER[name]}]'"
+        return f"{group} is {name!r}; {suggest(name, options.split())}"
+    if "override_grammar" in text:
+        return (
+            f"cannot parse the command line ({text.splitlines()[0].strip()}). Write key=value, and "
+            "quote lists and unusual paths: 'battery.bus=[14,30]' \"profiles.path='año (2).csv'\""
+        )
+    cause = f": {error.__cause__}" if error.__cause__ and str(error.__cause__) not in text else ""
+    return (text + cause).split("Config search path")[0].split("\n    full_key")[0].strip()

@@ -1,0 +1,33 @@
+"""One horizon from one initial state (paper, IV.D)."""
+
+from migwo_torch.errors import InputError
+from migwo_torch.report.day import day_outcome
+from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.terminal import progress
+from migwo_torch.scheduling.demand import Day
+from migwo_torch.scheduling.method import Exact
+from migwo_torch.scheduling.results import Schedules
+from migwo_torch.scheduling.study import Study, solve_batch
+from migwo_torch.tasks.inputs import choose_day, read_study
+from migwo_torch.tasks.resources import Run
+
+
+def run(job: Run) -> Outcome:
+    notes: list[str] = []
+    study, profiles = read_study(job, notes)
+    first = choose_day(job, study.demand, notes)
+    count = job.settings.task["days"]
+    days = study.demand.days(first.date)[:count]
+    if len(days) < count:
+        raise InputError(
+            f"task.days is {count}, but the profiles have {len(days)} from {first.date} on"
+        )
+    day = first._replace(stop=days[-1].stop)
+    shown = profiles.iloc[day.start : day.stop]
+    return day_outcome(solve_with_progress(job, study, day), study, shown, notes)
+
+
+def solve_with_progress(job: Run, study: Study, day: Day) -> Schedules:
+    iterations = None if isinstance(study.optimizer, Exact) else study.optimizer.iterations
+    with progress(f"Scheduling {day.date}", iterations, "iterations", job.quiet) as advance:
+        return solve_batch(study, [day], detailed=True, on_iteration=advance)

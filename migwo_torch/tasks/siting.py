@@ -1,0 +1,63 @@
+"""Ranks buses and battery sizes by the saving over a range of days."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from migwo_torch.errors import InputError
+from migwo_torch.io.feeders.options import as_list
+from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.siting import site_row, siting_outcome
+from migwo_torch.report.terminal import progress
+from migwo_torch.scheduling.batches import solve_days
+from migwo_torch.scheduling.battery import Battery
+from migwo_torch.tasks.inputs import choose_days, read_study
+from migwo_torch.tasks.resources import Run
+
+
+def run(job: Run) -> Outcome:
+    notes: list[str] = []
+    task = job.settings.task
+    if job.settings.config["battery"]["bus"] is not None:
+        raise InputError(
+            "task=siting chooses the bus; list candidates in task.buses, not battery.bus"
+        )
+    study, _ = read_study(job, notes, place=False)
+    feeder, days = study.demand.feeder, choose_days(job, study.demand, notes)
+    wanted = as_list(task["buses"]) or feeder.buses
+    buses = list(dict.fromkeys(feeder.buses[feeder.index(bus, "task.buses")] for bus in wanted))
+    sizes = _sizes(study.batteries[0], as_list(task["capacity_kwh"]), as_list(task["power_kw"]))
+    notes.append(f"Each day is scheduled on its own, from SOC {study.batteries[0].soc0:g}.")
+    method = replace(study.method, optimum=False)
+    rows = []
+    with progress("Siting", len(buses) * len(sizes), "sites", job.quiet) as advance:
+        for battery in (replace(size, bus=bus) for size in sizes for bus in buses):
+            batches = solve_days(replace(study, batteries=[battery], method=method), days)
+            rows.append(site_row(battery, pd.concat([batch.days for batch in batches])))
+            advance(1)
+    return siting_outcome(
+        pd.DataFrame(rows), feeder, job.settings.config["objective"]["name"], notes
+    )
+
+
+def _sizes(template: Battery, capacities: list[float], powers: list[float]) -> list[Battery]:
+    """Without `powers`, each size keeps the template's hours of storage."""
+    capacities = capacities or [template.capacity_kwh] * max(len(powers), 1)
+    powers = powers or [template.power_kw * kwh / template.capacity_kwh for kwh in capacities]
+    if len(powers) not in (1, len(capacities)) and len(capacities) != 1:
+        raise InputError("give task.power_kw one value, or one for each of task.capacity_kwh")
+    count = max(len(powers), len(capacities))
+    pairs = zip(
+        capacities * (count // len(capacities)), powers * (count // len(powers)), strict=True
+    )
+    fixed = [
+        k
+        for k in ("max_charge_kw", "max_discharge_kw", "inverter_kva")
+        if getattr(template, k) is not None
+    ]
+    sizes = [replace(template, capacity_kwh=kwh, power_kw=kw) for kwh, kw in dict.fromkeys(pairs)]
+    if fixed and any(size.power_kw != template.power_kw for size in sizes):
+        raise InputError(
+            f"battery.{fixed[0]} would be the same for every size; leave it out and use task.power_kw"
+        )
+    return sizes

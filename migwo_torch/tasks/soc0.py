@@ -1,0 +1,14 @@
+"""One day from several initial states, solved as one batch (paper, Fig. 15-18)."""
+
+from migwo_torch.report.initial_states import soc0_outcome
+from migwo_torch.report.outcome import Outcome
+from migwo_torch.tasks.day_ahead import solve_with_progress
+from migwo_torch.tasks.inputs import choose_day, read_study
+from migwo_torch.tasks.resources import Run
+
+
+def run(job: Run) -> Outcome:
+    notes: list[str] = []
+    study, _ = read_study(job, notes)
+    result = solve_with_progress(job, study, choose_day(job, study.demand, notes))
+    return soc0_outcome(result, study, notes)

@@ -1,0 +1,47 @@
+"""Every day of a range, from several initial states (paper, IV.E). It resumes where it stopped."""
+
+from contextlib import closing
+
+from migwo_torch.errors import InputError
+from migwo_torch.report.checkpoint import open_checkpoint, save_days
+from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.terminal import progress
+from migwo_torch.report.year import year_outcome
+from migwo_torch.scheduling.batches import solve_days
+from migwo_torch.scheduling.results import join
+from migwo_torch.tasks.inputs import choose_days, read_study
+from migwo_torch.tasks.resources import Run
+
+
+def run(job: Run) -> Outcome:
+    notes: list[str] = []
+    study, _ = read_study(job, notes)
+    days = choose_days(job, study.demand, notes)
+    part, parts = job.settings.task["part"], job.settings.task["parts"]
+    if parts > len(days):
+        raise InputError(f"task.parts is {parts}; give at most the {len(days)} days of the range")
+    days = days[len(days) * (part - 1) // parts : len(days) * part // parts]
+    if study.lookahead_hours is not None:
+        notes.append(
+            f"The SOC is carried from day to day. Each day is planned with the {study.lookahead_hours:g} "
+            "hours after it, and rated against the optimum of that window."
+        )
+
+    for day in days:
+        study.check([day])
+    # A GPU draws other random numbers than a CPU, so the kind of device is an input too.
+    done = open_checkpoint(job.folder, job.inputs | {"device": job.device.type})
+    finished = {date for batch in done for date in batch.days["date"]}
+    left = [day for day in days if day.date not in finished]
+    if finished and not job.quiet:
+        print(f"Resuming in {job.folder}: {len(finished)} of {len(days)} days are finished.")
+    with (
+        progress("Scheduling", len(left), "days", job.quiet or not left) as advance,
+        closing(solve_days(study, left, done[-1] if done else None)) as batches,
+    ):
+        for batch in batches:
+            save_days(job.folder, batch)
+            done.append(batch)
+            advance(batch.days["date"].nunique())
+    done.sort(key=lambda batch: batch.days["date"].iloc[0])
+    return year_outcome(join(done), job.settings.config["objective"]["name"], notes)
