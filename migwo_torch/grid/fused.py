@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from migwo_torch.grid import fused_kernel
+from migwo_torch.grid import buffers, fused_kernel
 from migwo_torch.grid.tree import Tree
 from migwo_torch.simd import LANES
 from migwo_torch.threads import run_in_threads
@@ -19,10 +19,9 @@ def solve(tree: Tree, demand: Tensor, tolerance: float, iterations: int) -> tupl
     """Voltages, currents, losses and source power for `demand` [scenarios, buses]."""
     powers = _view(demand)
     count, real = len(powers), powers.real.dtype
-    # numpy asks for huge pages, where torch.empty would take a page fault every 4 kB.
     results = (
-        np.empty_like(powers),
-        np.empty((count, len(tree.node_of_line)), real),
+        buffers.empty(powers.shape, powers.dtype),
+        buffers.empty((count, len(tree.node_of_line)), real),
         np.empty((count, 1), real),
         np.empty((count, 1), powers.dtype),
     )

@@ -21,15 +21,15 @@ class Draws:
     dtype: torch.dtype
     device: torch.device
 
-    def uniform(self, *shape: int) -> Tensor:
-        """On [0, 1)."""
-        size = (*self.packs, *shape)
-        return torch.rand(size, generator=self.generator, dtype=self.dtype, device=self.device)
+    def uniform(self, *shape: int, low: float = 0) -> Tensor:
+        """On [low, 1)."""
+        values = torch.empty((*self.packs, *shape), dtype=self.dtype, device=self.device)
+        return values.uniform_(low, 1, generator=self.generator)
 
-    def below(self, high: int, *shape: int) -> Tensor:
-        """Whole numbers on [0, high)."""
+    def between(self, low: int, high: int, *shape: int) -> Tensor:
+        """Whole numbers on [low, high)."""
         size = (*self.packs, *shape)
-        return torch.randint(high, size, generator=self.generator, device=self.device)
+        return torch.randint(low, high, size, generator=self.generator, device=self.device)
 
     def words(self, count: int, *shape: int) -> Tensor:
         """[count, *packs, *shape] int16, four to each call of the generator, which is slow."""

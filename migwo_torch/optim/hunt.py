@@ -62,7 +62,7 @@ def hunt(
             words[3:].view(torch.uint16).to(x.dtype),
         )  # eq. 23-24
         alpha, beta, delta = (
-            take_wolves(leaders, draws.below(among, size) + first)
+            take_wolves(leaders, draws.between(first, first + among, size))
             if among > 1
             else leaders[..., first : first + 1, :]
             for first, among in ((0, 1), (1, betas), (1 + betas, deltas))

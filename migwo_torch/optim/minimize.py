@@ -90,7 +90,7 @@ def run_packs(
     size = optimizer.population
     check_size(optimizer, lower.numel())
     lower, upper = lower.unsqueeze(-2), upper.unsqueeze(-2)
-    span = upper - lower
+    span, middle = upper - lower, (lower + upper) / 2
     shape = (*lower.shape[:-2], size, lower.shape[-1])
 
     def new_pack() -> Tensor:
@@ -116,19 +116,19 @@ def run_packs(
         if iteration == optimizer.iterations:
             break
 
-        hunters, kept = wolves, size - mutants
-        moved = wolves.new_empty(shape)
-        if mutants:
-            order = ranking if optimizer.survival else draws.uniform(size).argsort()
-            hunters = take_wolves(wolves, order[..., :kept])
-            if optimizer.mutation:
-                born = choose_parents(leaders.x, wolves, ranking, mutants, draws)
-                mutate(born, lower, span, optimizer.mutation_step, reserve.take, draws, iteration)
-            else:
-                born = reserve.take(mutants)
-            moved[..., kept:, :] = born
+        kept, moved = size - mutants, wolves.new_empty(shape)
+        ranked = hunters = take_wolves(wolves, ranking) if mutants else wolves
+        if mutants and not optimizer.survival:
+            hunters = take_wolves(wolves, draws.uniform(size).argsort())
         a = 2 * (1 - iteration / optimizer.iterations)
-        hunt(hunters, leaders.x, betas, deltas, a, draws, moved[..., :kept, :])
+        hunt(hunters[..., :kept, :], leaders.x, betas, deltas, a, draws, moved[..., :kept, :])
+        if mutants and optimizer.mutation:
+            ranked[..., :leading, :] = leaders.x
+            born = choose_parents(ranked, leading, mutants, draws)
+            mutate(born, middle, span, optimizer.mutation_step, reserve.take, draws, iteration)
+            moved[..., kept:, :] = born
+        elif mutants:
+            moved[..., kept:, :] = reserve.take(mutants)
         wolves = moved.clamp_(lower, upper)
     assert leaders is not None
     return Minimum(leaders.x[..., 0, :], leaders.value[..., 0], torch.stack(history, -1))

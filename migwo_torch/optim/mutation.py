@@ -1,6 +1,7 @@
 """MIGWO's mutation operator (paper, III.B.2)."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import torch
 from torch import Tensor
@@ -13,50 +14,51 @@ _BETA_OR_DELTA_CHANCE = 0.15
 _PARENT_SHARE = 0.85  # of the pack, best first
 
 
-def choose_parents(
-    leaders: Tensor, wolves: Tensor, ranking: Tensor, count: int, draws: Draws
-) -> Tensor:
-    """[..., count, n] Copies of the alpha (15 %), another leader (15 %) or a top wolf (70 %)."""
-    leading = leaders.shape[-2]
-    eligible = round(_PARENT_SHARE * wolves.shape[-2])
-    first = min(leading, eligible - 1)
-    chance = draws.uniform(count)
-    rank = draws.below(eligible - first, count) + first
-    follower = take_wolves(wolves, ranking.gather(-1, rank.expand(*ranking.shape[:-1], -1)))
-    leader = take_wolves(leaders, (draws.below(leading - 1, count) + 1) * (chance >= _ALPHA_CHANCE))
-    from_leader = chance < _ALPHA_CHANCE + _BETA_OR_DELTA_CHANCE
-    return torch.where(from_leader.unsqueeze(-1), leader, follower)
+def choose_parents(ranked: Tensor, leading: int, count: int, draws: Draws) -> Tensor:
+    """[..., count, n] Copies from `ranked`: the `leading` leaders, then the pack, best first."""
+    odds = _parent_odds(leading, ranked.shape[-2], draws.dtype, draws.device)
+    return take_wolves(ranked, torch.bucketize(draws.uniform(count), odds, right=True))
+
+
+@lru_cache(maxsize=64)
+def _parent_odds(leading: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    """The chance that a parent's rank is at most 0, 1 and so on, without the final 1."""
+    followers = max(round(_PARENT_SHARE * size) - leading, 0)
+    chances = [_ALPHA_CHANCE, *[_BETA_OR_DELTA_CHANCE / (leading - 1)] * (leading - 1)]
+    chances += [(1 - _ALPHA_CHANCE - _BETA_OR_DELTA_CHANCE) / max(followers, 1)] * followers
+    odds = torch.tensor(chances, dtype=torch.float64).cumsum(0)
+    return (odds[:-1] / odds[-1]).to(device, dtype)
 
 
 def mutate(
     mutants: Tensor,
-    lower: Tensor,
+    middle: Tensor,
     span: Tensor,
     step: float,
     new_wolves: Callable[[int], Tensor],
     draws: Draws,
     turn: int,
 ) -> None:
-    """Alter each of `mutants` [..., count, n] in place. The bounds are [..., 1, n].
+    """Alter each of `mutants` [..., count, n] in place. `middle` and `span` are [..., 1, n].
 
     Row r gets alteration (r + turn) mod 6. Parents come in random order, so each meets a random
     alteration, and no alteration needs a mask.
     """
     count, width = mutants.shape[-2:]
     shape = (*mutants.shape[:-1], 1)
-    first = draws.below(width, count, 1)
-    second = ((first + 1 + draws.below(max(width - 1, 1), count, 1)) % width).expand(shape)
+    first = draws.between(0, width, count, 1)
+    second = draws.between(1, max(width, 2), count, 1).add_(first).remainder_(width).expand(shape)
     first = first.expand(shape)
-    reach, floor = (bound.expand_as(mutants).gather(-1, first) for bound in (span, lower))
-    chance = draws.uniform(count, 1)
-    small = reach * ((2 * chance - 1) ** 3 * step)  # cubed, so that most changes are fine ones
+    reach, centre = (bound.expand_as(mutants).gather(-1, first) for bound in (span, middle))
+    chance = draws.uniform(count, 1, low=-1)
+    small = reach * chance.pow(3).mul_(step)  # cubed, so that most changes are fine ones
     replace, swap, transfer, renew, _nudge, spread = (
         (..., slice((kind - turn) % 6, None, 6), slice(None)) for kind in range(6)
     )
 
     one, other = mutants.gather(-1, first), mutants.gather(-1, second)
     new_one = one + small  # what a transfer, a nudge and a spread do to the first variable
-    new_one[replace] = floor[replace] + (reach * chance)[replace]
+    new_one[replace] = centre[replace].addcmul(reach[replace], chance[replace], value=0.5)
     new_one[swap] = other[swap]
     mutants[swap].scatter_(-1, second[swap], one[swap])
     mutants[transfer].scatter_(-1, second[transfer], other[transfer] - small[transfer])

@@ -25,12 +25,7 @@ class Fitness:
         values_a_plan = math.prod(problem.plan_shape)
         if problem.objective.function:
             values_a_plan *= len(problem.feeder.buses)
-        # Building a table reads values, which the meta device does not have.
-        elif (
-            method.evaluation == "auto"
-            and problem.has_one_control
-            and not problem.demand_kva.is_meta
-        ):
+        elif method.evaluation == "auto" and problem.has_one_control:
             self._evaluate = Table(problem, method)
         else:
             self._evaluate = DirectFlows(problem, method)

@@ -83,7 +83,7 @@ class Storage:
         steps = zip(change, soc[:-1], soc[1:], self.floor, self.ceiling, strict=True)
         for step, before, after, floor, ceiling in steps:
             torch.addcmul(step, self.retention, before, out=after)
-            after.clamp_min_(floor).clamp_max_(ceiling)
+            after.clamp_(floor, ceiling)
         torch.addcmul(soc[1:], self.retention, soc[:-1], value=-1, out=change)
         kw = (
             self.power_for(change).clamp_min_(-self.max_discharge_kw).clamp_max_(self.max_charge_kw)

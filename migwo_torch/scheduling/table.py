@@ -26,9 +26,11 @@ _VALUES_AT_ONCE = 2**20
 
 
 class _Curves(NamedTuple):
-    """Limits in reach, at most one for each of `rows`; tensors end in [rows, 1]."""
+    """The limits that the battery can reach or change, an entry for each."""
 
     rows: Tensor
+    slot: Tensor  # its number among those of its row
+    place: Tensor  # its row's number among the rows that have any
     squared_ratio: Tensor  # coefficients of (voltage or current / its limit) ** 2
     side: Tensor  # -1 for a lower limit, else 1
     weight: Tensor  # the penalty for a ratio that is out by 1
@@ -64,28 +66,28 @@ class Table:
         self._flow = flow.unsqueeze(-1)
         # The only reads back to the host: which rows need what.
         self.direct_rows = (~trusted).nonzero()[:, 0]
-        self._curves = []
-        for slot in range(len(limit)):
-            rows = (in_reach[slot] & trusted).nonzero()[:, 0]
-            if not len(rows):
-                break
-            chosen = limit[slot, rows, None]
-            self._curves.append(
-                _Curves(
-                    rows, curves[:, slot, rows, None], self._sides[chosen], self._weights[chosen]
-                )
-            )
+        self._tight_rows = (in_reach[0] & trusted).nonzero()[:, 0]
+        slot, place = in_reach[:, self._tight_rows].nonzero().unbind(1)
+        rows = self._tight_rows[place]
+        chosen = limit[slot, rows, None]
+        self._curves = _Curves(
+            rows,
+            slot,
+            place,
+            curves[:, slot, rows, None],
+            self._sides[chosen],
+            self._weights[chosen],
+        )
 
     def __call__(self, plan: Tensor) -> Response:
         shape = (len(plan), *plan.shape[3:])
         kw = plan.reshape(len(self._demand), -1)
-        flow_kw = polynomial(self._flow.to(kw.dtype), self._place(kw))
-        if not self._curves and not len(self.direct_rows):
+        flow_kw = polynomial(self._flow.to(kw.dtype), self._scaled(kw))
+        if not len(self._tight_rows) and not len(self.direct_rows):
             return Response(flow_kw.view(shape), None)
         penalty = torch.zeros_like(flow_kw)
-        for rows, squared_ratio, side, weight in self._curves:
-            ratio = polynomial(squared_ratio, self._place(kw[rows].double())).clamp_(min=0).sqrt_()
-            penalty[rows] += ratio.sub_(1).mul_(side).clamp_(min=0).mul_(weight).to(kw.dtype)
+        if len(self._tight_rows):
+            penalty[self._tight_rows] = self._limit_penalty(kw)
         if len(rows := self.direct_rows):
             power = kw[rows].double()
             added = torch.stack([power, torch.zeros_like(power)], 1).unsqueeze(1)
@@ -93,7 +95,15 @@ class Table:
             flow_kw[rows], penalty[rows] = (values.to(kw.dtype) for values in found)
         return Response(flow_kw.view(shape), penalty.view(shape))
 
-    def _place(self, kw: Tensor) -> Tensor:
+    def _limit_penalty(self, kw: Tensor) -> Tensor:
+        """[tight rows, wolves] In float64, since the margin inside a limit is finer than float32."""
+        rows, slot, place, squared_ratio, side, weight = self._curves
+        ratio = polynomial(squared_ratio, self._scaled(kw[rows].double())).clamp_(min=0).sqrt_()
+        parts = kw.new_zeros(_MOST_LIMITS, len(self._tight_rows), kw.shape[1])
+        parts[slot, place] = ratio.sub_(1).mul_(side).clamp_(min=0).mul_(weight).to(kw.dtype)
+        return ordered_sum(parts)
+
+    def _scaled(self, kw: Tensor) -> Tensor:
         """The power range as -1 to 1."""
         return (kw - self._middle_kw.to(kw.dtype)).div_(self._reach_kw.to(kw.dtype))
 

@@ -187,7 +187,7 @@ def violation_table(
                     "element": np.full(len(day), kind, object),
                     "name": np.array([str(names[index]) for index in element], object),
                     **{
-                        key: _array(getattr(check, key)[broken])
+                        key: _array(getattr(check, key)[day, start, step, element])
                         for key in ("value", "limit", "excess")
                     },
                 }
