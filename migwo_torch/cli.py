@@ -1,20 +1,21 @@
 """The `migwo` command. Nothing here imports torch, so help and config errors come at once."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
 
 from migwo_torch.errors import InputError
 from migwo_torch.tasks import launch
-from migwo_torch.tasks.config_errors import explain
-from migwo_torch.tasks.job import describe, run_job
+from migwo_torch.tasks.config_errors import CONFIG_ERRORS, describe
+from migwo_torch.tasks.job import run_job
 
 # Their keys are the user's own names, which Hydra would otherwise want a `+` for.
 _OPEN_TABLES = ("profiles.files", "network.loads", "network.columns")
@@ -28,18 +29,14 @@ def _job(config: DictConfig) -> Any:
 def main() -> None:
     # After a parallel torch operation its idle threads spin, on cores that the kernel needs.
     os.environ.setdefault("GOMP_SPINCOUNT", "3000")
-    wants_traceback = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors reach this function as they were raised
     try:
         sys.exit(_run(sys.argv[1:]))
     except KeyboardInterrupt:
         print("\nmigwo: interrupted. A year or a sweep resumes when run again.", file=sys.stderr)
         sys.exit(_INTERRUPTED)
-    except (InputError, OSError, HydraException, OmegaConfBaseException, YAMLError) as error:
-        if wants_traceback:
-            raise
-        message = describe(error) if isinstance(error, InputError | OSError) else explain(error)
-        sys.exit(f"migwo: {message}")
+    except (InputError, OSError, *CONFIG_ERRORS) as error:
+        sys.exit(f"migwo: {describe(error)}")
 
 
 def _run(arguments: list[str]) -> int:
@@ -51,7 +48,8 @@ def _run(arguments: list[str]) -> int:
         raise InputError(
             "--experimental-rerun would unpickle a file; use the command in summary.json"
         )
-    sys.argv[1:] = ["++" + a if a.startswith(_OPEN_TABLES) else a for a in arguments]
+    sweeping = bool({"-m", "--multirun"} & set(arguments))
+    sys.argv[1:] = [_as_override(argument, sweeping) for argument in arguments]
     launch.prepare_hydra(arguments)
     try:
         hydra.main("pkg://migwo_torch.conf", "config", version_base="1.3")(_job)()
@@ -62,6 +60,22 @@ def _run(arguments: list[str]) -> int:
         print(f"migwo: the sweep stopped early: {describe(error)}", file=sys.stderr)
         return _summarize(launch.started_sweeps[0]) or 1
     return max(map(_summarize, launch.started_sweeps), default=0)
+
+
+def _as_override(argument: str, sweeping: bool) -> str:
+    """Spare the user two of Hydra's rules: a `+` for new names, and quotes round `año (2).csv`."""
+    key, _, value = argument.partition("=")
+    if key.startswith(_OPEN_TABLES):
+        key = f"++{key}"
+    if not value or key.startswith("-"):
+        return argument
+    try:
+        OverridesParser.create().parse_override(f"{key}={value}")
+    except HydraException:
+        if value[0] not in "[{'\"" and not re.match(r"(range|choice|glob|interval)\(", value):
+            parts = value.split(",") if sweeping else [value]
+            value = ",".join(QuotedString(part, Quote.single).with_quotes() for part in parts)
+    return f"{key}={value}"
 
 
 def _summarize(folder: Path) -> int:

@@ -55,7 +55,7 @@ def number_problem(
     if low > -math.inf:
         wanted.append(f"{'above' if above else 'at least'} {low:,.10g}")
     if high < math.inf:
-        wanted.append(f"at most {high:,.10g}")
+        wanted.append(f"at most {high:,.20g}" if whole else f"at most {high:,.10g}")
     return f"{key} is {value!r}; give {', '.join(wanted)}" + (f" ({hint})" if hint else "")
 
 
@@ -72,6 +72,8 @@ def suggest(value: object, choices: Iterable[object]) -> str:
     names = [str(choice) for choice in choices]
     shown = ", ".join(names) if len(names) <= 12 else f"{', '.join(names[:10])} ... {names[-1]}"
     close = [] if str(value).isdigit() else difflib.get_close_matches(str(value), names, n=1)
+    if close and len(names) > 12:
+        return f"did you mean {close[0]}?"
     return (f"did you mean {close[0]}? " if close else "") + f"choose from {shown}"
 
 

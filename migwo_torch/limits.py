@@ -11,4 +11,4 @@ MAX_RUNS = 1_000
 MAX_PACK_VALUES = 200_000_000  # wolves times variables searched at once
 MAX_FLOW_VALUES = 200_000_000  # steps times buses held at once by a task
 MAX_REPLAY_VALUES = 20_000_000  # steps times buses times initial states in one schedule
-MAX_SEED = 2**53
+MAX_SEED = 2**63

@@ -1,6 +1,6 @@
 """Times migwo-torch beside its peers in one run, and checks that their answers agree.
 
-    scripts/benchmark.sh [device=cuda] [profiles=FILE] [scale=0.1] ['peers=[power-grid-model]'] [docs=true]
+    python3 scripts/run_benchmark.py [device=cuda] [profiles=FILE] [scale=0.1] [docs=true]
 
 It writes speed.md and speed.png to outputs/benchmark, or with docs=true into the docs.
 """

@@ -1,7 +1,6 @@
 """The optimizers and whole tasks, as ratios to a peer or to a smaller problem."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,12 @@ from migwo_torch.scheduling.relaxation import relax
 from migwo_torch.scheduling.study import Study, solve_batch
 
 _SOC0 = [0.2, 0.35, 0.5, 0.65, 0.8, 0.95]
+# Through a small process, since a child's peak starts from its parent's.
+_PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _PAPER = mt.Method("penalty", "direct", polish=False, optimum=False)
 
 
@@ -79,16 +84,10 @@ def _command(*overrides: str) -> tuple[float, float, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         command = [sys.executable, "-m", "migwo_torch", *overrides, f"hydra.run.dir={folder}"]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - started, status
-        require(status == 0, f"{command} failed")
-        unit = 1 if sys.platform == "darwin" else 1024
-        return (
-            seconds,
-            usage.ru_maxrss * unit / 1e9,
-            json.loads(Path(folder, "summary.json").read_text()),
-        )
+        measured = subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, *command])
+        seconds = time.perf_counter() - started
+        memory = int(measured.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
+        return seconds, memory, json.loads(Path(folder, "summary.json").read_text("utf-8"))
 
 
 def commands(

@@ -1,8 +1,14 @@
+import json
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
+
+import migwo_torch as mt
+from migwo_torch import cli
 
 settings.register_profile(
     "project",
@@ -21,6 +27,46 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the outside data in ../shared/data is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def modelled():
+    return mt.read_profiles()
+
+
+@pytest.fixture(scope="session")
+def georgia(shared_data):
+    return mt.read_profiles(shared_data / "georgia_year.csv")
+
+
+@pytest.fixture
+def migwo(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder, small and with no plots by default."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, folder="run", small=True, plots=False):
+        sweep = "-m" in arguments
+        settings = ["optimizer.population=30", "optimizer.iterations=6"] * small
+        settings += ["report.plots=false"] * (not plots)
+        settings += [f"hydra.{'sweep' if sweep else 'run'}.dir={folder}"] * bool(folder)
+        given = {argument.partition("=")[0] for argument in arguments}
+        extra = [s for s in settings if s.partition("=")[0] not in given] * (
+            "summarize" not in given
+        )
+        monkeypatch.setattr(sys, "argv", ["migwo", *arguments, *extra])
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        code, printed = stopped.value.code, capsys.readouterr()
+        path = tmp_path / (folder or "") / "summary.json"
+        return SimpleNamespace(
+            status=1 if isinstance(code, str) else code,
+            out=printed.out,
+            err=printed.err + (code if isinstance(code, str) else ""),
+            folder=path.parent,
+            summary=json.loads(path.read_text("utf-8")) if path.exists() else None,
+        )
+
+    return run
 
 
 def pytest_runtest_setup(item):

@@ -14,12 +14,13 @@ _NOT_DETERMINISTIC = {aten.index_add, aten.index_add_, aten.scatter_add, aten.sc
 class DeviceWatch(TorchDispatchMode):
     """Rejects mixed devices, and counts launches and reads back to the host.
 
-    Meta tensors hold no values, so a flag is answered from `answers`, in a cycle, and a number is 1.
+    Meta tensors hold no values, so a flag is answered from `answers`, in a cycle; a number is 1,
+    and a search finds `found` entries.
     """
 
-    def __init__(self, answers=(False,)):
+    def __init__(self, answers=(False,), found=2):
         super().__init__()
-        self.launches, self.reads, self.answers = Counter(), 0, answers
+        self.launches, self.reads, self.answers, self.found = Counter(), 0, answers, found
 
     def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
         kwargs = kwargs or {}
@@ -33,7 +34,7 @@ class DeviceWatch(TorchDispatchMode):
             return self.answers[(self.reads - 1) % len(self.answers)]
         if "meta" in devices and operation is aten.nonzero.default:
             self.reads += 1
-            return torch.empty(2, args[0].ndim, dtype=torch.int64, device="meta")
+            return torch.empty(self.found, args[0].ndim, dtype=torch.int64, device="meta")
         if "meta" in devices and kwargs.get("device") == torch.device("cpu"):
             self.reads += 1
             return torch.zeros_like(args[0], device="cpu")

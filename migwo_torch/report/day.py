@@ -51,10 +51,12 @@ def day_outcome(
     )
     headline = f"On {day['date']}, {subject} {change(objective, day['base_objective'], day['objective'])}. {kept}"
     remarks = [optimality(result.days)[1], *violation_remarks(result.violations)]
-    if day["status"] != "diverged":
+    if day["status"] == "diverged":
+        headline = f"On {day['date']} the load flow diverges whatever was tried: the demand is more than the feeder can carry. Check the units, or lower network.load_scale."
+    elif pd.notna(day["base_loss_kwh"]):
         stored = day["stored_change_kwh"]
         remarks.append(
-            f"Line losses change by {day['loss_kwh'] - day['base_loss_kwh']:+,.2f} kWh; conversion loses "
+            f"Line losses change by {number(day['loss_kwh'] - day['base_loss_kwh'])} kWh; conversion loses "
             f"{number(day['conversion_loss_kwh'])} kWh besides, and storage ends {number(abs(stored))} kWh {'fuller' if stored > 0 else 'emptier'}."
         )
 

@@ -64,7 +64,7 @@ def draw_feeder(
             axes.annotate(
                 label(bus),
                 (column[at], row[at]),
-                (3, 7),
+                (2, 10),
                 textcoords="offset points",
                 fontsize=8 if len(node) < 70 else 6,
                 **style,

@@ -49,15 +49,16 @@ def _read_job(root: Path, folder: Path) -> Job:
     return job | {"folder": folder.relative_to(root).as_posix()}
 
 
-def settings_of(job: Job) -> dict[str, Any]:
+def _settings_of(job: Job) -> dict[str, Any]:
     pairs = (override.lstrip("+").partition("=") for override in job.get("overrides", ()))
-    return {key: _typed(job, key, text) for key, _, text in pairs}
+    return {key: _typed(text) for key, _, text in pairs}
 
 
-def _typed(job: Job, key: str, text: str) -> Any:
-    value = job.get("inputs", {}).get(key)
-    if isinstance(value, int | float):
-        return value
+def _typed(text: str) -> Any:
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        return text[1:-1]
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     for kind in (int, float):
         try:
             return kind(text)
@@ -67,7 +68,7 @@ def _typed(job: Job, key: str, text: str) -> Any:
 
 
 def results_table(jobs: list[Job]) -> pd.DataFrame:
-    settings = pd.DataFrame([settings_of(job) for job in jobs], index=range(len(jobs)))
+    settings = pd.DataFrame([_settings_of(job) for job in jobs], index=range(len(jobs)))
     scalars = [
         {k: v for k, v in job.items() if not isinstance(v, dict | list) and k not in _NOT_RESULTS}
         for job in jobs

@@ -43,7 +43,7 @@ def sweep_outcome(table: pd.DataFrame, jobs: list[Job], remarks: list[str]) -> O
     swept = [key for key in settings if table[key].nunique(dropna=False) > 1]
     named = pd.Series(
         [
-            ", ".join(f"{key}={table.at[row, key]}" for key in swept) or f"job {row}"
+            ", ".join(f"{key}={_shown(table.at[row, key])}" for key in swept) or f"job {row}"
             for row in table.index
         ]
     )
@@ -90,7 +90,7 @@ def sweep_outcome(table: pd.DataFrame, jobs: list[Job], remarks: list[str]) -> O
         for index, row in failed.head(_MOST_FAILURES).iterrows()
     ]
 
-    overview = table[[*swept, "status"]].astype(object).fillna("").astype(str)
+    overview = table[[*swept, "status"]].map(_shown)
     if "feasible" in table:
         overview["Limits kept"] = table["feasible"].map({True: "yes", False: "no"}).fillna("")
     for key, (title, decimals) in results.items():
@@ -116,6 +116,12 @@ def sweep_outcome(table: pd.DataFrame, jobs: list[Job], remarks: list[str]) -> O
     violations = pd.DataFrame(broken_limits) if any("violations" in job for job in jobs) else None
     tables = {"results": table} | ({"violations": violations} if broken_limits else {})
     return Outcome(headline, overview, {}, tables, plots, shared, violations, remarks)
+
+
+def _shown(setting: Any) -> str:
+    if isinstance(setting, float):
+        return "" if pd.isna(setting) else f"{setting:.12g}"
+    return str(setting)
 
 
 def _compare(done: pd.DataFrame, swept: list[str], key: str, title: str, figure: Any) -> None:

@@ -110,7 +110,13 @@ class Network:
                     f"Bus {self.feeder.buses[position]} has no nominal load for {profile} to scale."
                 )
         if rest := [p for p in load.nonzero()[:, 0].tolist() if p not in assigned]:
-            default = self.default_profile or columns.usual()
+            default = self.default_profile or columns.usual(
+                [
+                    *assigned.values(),
+                    self.generation_profile,
+                    *(unit.profile for unit in self.generators),
+                ]
+            )
             column = columns.use(default, "network.default_profile")
             for position in rest:
                 follows[position] = column
@@ -194,9 +200,11 @@ class _Columns:
     def has(self, name: object) -> bool:
         return str(name).casefold() in self._names
 
-    def usual(self) -> str:
-        if len(self._names) == 1:
-            return str(self._profiles.columns[0])
+    def usual(self, taken: list[str | None]) -> str:
+        """The only profile, the only one with no other use, or one with a usual name."""
+        spare = self._names.keys() - {str(name).casefold() for name in taken}
+        if len(spare or self._names) == 1:
+            return str(self._names[next(iter(spare or self._names))])
         for name in filter(self.has, _USUAL_PROFILES):
             return name
         raise InputError(

@@ -12,10 +12,11 @@ from torch import Tensor
 
 from migwo_torch.scheduling.cheapest_path import cheapest_moves
 from migwo_torch.scheduling.fitness import Fitness
+from migwo_torch.scheduling.stage_costs import penalty_slope, soft_limits, stage_costs
 from migwo_torch.scheduling.storage import Storage
 
 _REACH = 7  # grid points on each side of the plan
-_WIDE, _FINEST = 2e-3, 1e-7  # spacings, as fractions of a battery's largest move in a step
+_WIDE, _FINEST = 2e-3, 1e-7  # values of `_Grid.spacing`
 _EXACT_POINTS = 128  # in that move
 _EXACT_STATES = 4000  # at most, in the range of the SOC
 _ROUNDING = 1e-12
@@ -48,22 +49,46 @@ def solve_exactly(fitness: Fitness, points: int = _EXACT_POINTS) -> Tensor:
 def polish(fitness: Fitness, plan: Tensor) -> Tensor:
     """A plan that keeps the SOC limits and is at least as good as `plan`, once that is repaired."""
     problem = fitness.problem
-    storage, objective = problem.storage, problem.objective
-    best = plan = storage.repair(plan)
-    score = fitness(best)
-    coupled = not problem.has_one_control or objective.name in ("peak", "custom")
-    if coupled:  # what depends on each other has to be revisited while the grid is still wide
-        grids = _ladder(1 / _REACH, 2**0.25, _WIDE) + _ladder(_WIDE, 2)
-    else:  # one wide look finds the right hours to cycle in
-        grids = [_Grid(1 / 48, 96, 192), *_ladder(1 / 48, 2)]
+    storage, name = problem.storage, problem.objective.name
+    plan = storage.repair(plan)
+    if problem.has_one_control and name not in ("peak", "custom"):
+        # One wide look finds the right hours to cycle in.
+        return _tidy(
+            storage, _descend(fitness, plan, [_Grid(1 / 48, 96, 192), *_ladder(1 / 48, 2)])
+        )
+    # What depends on each other has to be revisited while the grid is still wide.
+    plan = _descend(fitness, plan, _ladder(1 / _REACH, 2**0.25, _WIDE) + _ladder(_WIDE, 2))
+    if not problem.has_one_control and name != "custom":
+        plan = _trade_at_limits(fitness, plan)
+    return _tidy(storage, plan)
+
+
+def _descend(fitness: Fitness, plan: Tensor, grids: list[_Grid]) -> Tensor:
+    """The best plan met while improving each battery on each grid."""
+    best, score = plan, fitness(plan)
     for grid in grids:
-        for battery in range(len(problem.sites)):
+        for battery in range(plan.shape[2]):
             plan = _improve(fitness, plan, battery, grid)
         new_score = fitness(plan)
         best, score = torch.where(new_score <= score, plan, best), torch.minimum(new_score, score)
-        if objective.name == "custom":  # its stages hold only for small moves
+        if fitness.problem.objective.name == "custom":  # its stages hold only for small moves
             plan = best
-    return _tidy(storage, best)
+    return best
+
+
+def _trade_at_limits(fitness: Fitness, plan: Tensor) -> Tensor:
+    """Where a limit binds, let it give way, stiffen it grid by grid, and return inside it."""
+    storage = fitness.problem.storage
+    at_limit = (penalty_slope(fitness, plan, _point_kw(storage, _WIDE)) > 0).any(0)
+    if not at_limit.any():
+        return plan
+    traded = plan
+    for grid in _ladder(1 / _REACH, 2 ** (1 / 16), _WIDE / 8):
+        stiffness = soft_limits(fitness, traded, _point_kw(storage, grid.spacing))
+        for battery in range(plan.shape[2]):
+            traded = _improve(fitness, traded, battery, grid, stiffness)
+    traded = _descend(fitness, traded, _ladder(_WIDE, 2))
+    return torch.where(at_limit & (fitness(traded) < fitness(plan)), traded, plan)
 
 
 def _ladder(first: float, ratio: float, last: float = _FINEST) -> list[_Grid]:
@@ -85,7 +110,13 @@ def _largest_move(storage: Storage) -> Tensor:
     return torch.maximum(up, down).clamp(1e-9).minimum(storage.soc_max - storage.soc_min)
 
 
-def _improve(fitness: Fitness, plan: Tensor, battery: int, grid: _Grid) -> Tensor:
+def _point_kw(storage: Storage, spacing: float) -> Tensor:
+    return spacing * (_largest_move(storage) / storage.soc_per_charge_kw).max()
+
+
+def _improve(
+    fitness: Fitness, plan: Tensor, battery: int, grid: _Grid, stiffness: Tensor | None = None
+) -> Tensor:
     """The best plan that differs from `plan` in one battery's SOC, by points of `grid`."""
     storage = fitness.problem.storage
     own, one = storage.only(battery), slice(battery, battery + 1)
@@ -99,14 +130,14 @@ def _improve(fitness: Fitness, plan: Tensor, battery: int, grid: _Grid) -> Tenso
 
     options = plan.repeat(1, 1, 1, 1, 1, len(moves))
     options[:, 0, one] = allowed
-    point_kw = grid.spacing * (_largest_move(storage) / storage.soc_per_charge_kw).max()
-    cost = _stage_costs(fitness, plan, options, point_kw)
+    point_kw = _point_kw(storage, grid.spacing)
+    cost = stage_costs(fitness, plan, options, point_kw, stiffness)
     if storage.controls == 2:
         centre = options
         for change in (-_REACH * grid.spacing, _REACH * grid.spacing):
             other = centre.clone()
             other[:, 1, one].add_(change).clamp_(-1, 1)
-            other_cost = _stage_costs(fitness, plan, other, point_kw)
+            other_cost = stage_costs(fitness, plan, other, point_kw, stiffness)
             options = torch.where((other_cost < cost)[:, None, None], other, options)
             cost = torch.minimum(cost, other_cost)
     cost = cost + _STAY * point_kw * moves.abs() * fitness.scale
@@ -122,21 +153,3 @@ def _improve(fitness: Fitness, plan: Tensor, battery: int, grid: _Grid) -> Tenso
         cost.flatten(1, 2).transpose(0, 1), *(end.flatten(1).T.long() for end in (lowest, highest))
     )
     return options.gather(-1, chosen.T.reshape(len(plan), 1, 1, *plan.shape[3:]).expand_as(plan))
-
-
-def _stage_costs(fitness: Fitness, plan: Tensor, options: Tensor, point_kw: Tensor) -> Tensor:
-    """[steps, days, starts, options] What each option for a step adds to the fitness."""
-    objective = fitness.problem.objective
-    if objective.name == "custom":
-        costs = []
-        for step, option in enumerate(options):
-            trial = plan.expand_as(options).clone()
-            trial[step] = option
-            costs.append(fitness(trial))
-        return torch.stack(costs)
-    cost, penalty = fitness.stages(options)
-    if objective.name == "peak":
-        # A sum of exponentials stands in for the maximum, and nears it as the grid shrinks.
-        over = (cost - fitness.stages(plan)[0].amax(0)) / point_kw
-        cost = point_kw * (over.clamp(max=0).exp() + over.clamp(min=0))
-    return cost if penalty is None else cost + penalty * fitness.scale

@@ -39,10 +39,10 @@ def run(job: Run) -> Outcome:
         size = max(
             1, _VALUES_AT_ONCE[job.device.type] // (chosen.population * len(FUNCTIONS[name].lower))
         )
-        runs = [
+        batches = [
             range(first, min(first + size, task["runs"])) for first in range(0, task["runs"], size)
         ]
-        work += [(name, optimizer, batch) for optimizer in optimizers for batch in runs]
+        work += [(name, optimizer, batch) for optimizer in optimizers for batch in batches]
 
     def histories(item: tuple[str, str, range]) -> np.ndarray:
         name, optimizer, runs = item

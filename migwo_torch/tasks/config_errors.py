@@ -1,4 +1,4 @@
-"""Hydra's errors, reworded to name the remedy."""
+"""Errors as short messages that name the remedy, Hydra's own included."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -6,8 +6,12 @@ from importlib.resources import files
 from typing import Any
 
 import yaml
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
 
-from migwo_torch.errors import suggest
+from migwo_torch.errors import InputError, suggest
+
+CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
 _EXTRA_OF_LAUNCHER = {
     "joblib": "joblib",
@@ -52,7 +56,17 @@ def unknown_key(key: str) -> str:
     return f"{key} is not a setting; {suggest(key, choices)} (`migwo --cfg job` lists them)"
 
 
-def explain(error: Exception) -> str:
+def describe(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, CONFIG_ERRORS):
+        return _reword(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"cannot use {error.filename or 'the output folder'}: {error.strerror}; free some space, or choose another folder with hydra.run.dir or hydra.sweep.dir"
+    return f"{type(error).__name__}: {error}"
+
+
+def _reword(error: Exception) -> str:
     text = str(error)
     if (found := re.match(r"Could not override '([^']+)'", text)) and "hydra" not in found[1]:
         return unknown_key(found[1])

@@ -14,11 +14,13 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 import migwo_torch
 from migwo_torch.errors import InputError
 from migwo_torch.limits import MAX_FILE_BYTES
 from migwo_torch.report.files import FINISHED, FORMAT_VERSION, finished_summary, write_failure
+from migwo_torch.tasks.config_errors import describe
 from migwo_torch.tasks.settings import Config, Settings, check_settings, locate_inputs
 
 
@@ -38,8 +40,8 @@ def run_job(config: DictConfig) -> float | None:
             "python": sys.version.split()[0],
             **{name: version(name) for name in ("torch", "numba", "numpy", "hydra-core")},
         },
-        "device": OmegaConf.select(config, "device"),
-        "seed": OmegaConf.select(config, "seed"),
+        "device": OmegaConf.select(config, "device", throw_on_resolution_failure=False),
+        "seed": OmegaConf.select(config, "seed", throw_on_resolution_failure=False),
         "overrides": raw,
         "command": shlex.join(["migwo", *_config_flags(hydra), *raw]),
     }
@@ -56,10 +58,10 @@ def run_job(config: DictConfig) -> float | None:
         return _run_task(settings, folder, summary, hydra.launcher if in_sweep else None)
     except Exception as error:
         write_failure(folder, summary | {"error": describe(error)})
-        if not in_sweep:
-            raise
-        if not isinstance(error, InputError | OSError):
+        if not isinstance(error, InputError | OSError | OmegaConfBaseException):
             traceback.print_exc()
+        if not in_sweep:
+            sys.exit(f"migwo: {describe(error)}")
         print(f"Failed: {summary['command']}: {describe(error)}", file=sys.stderr)
         return None
 
@@ -93,14 +95,6 @@ def _run_task(
     else:
         print(f"Finished in {summary['seconds']:.1f} s: {summary['command']}")
     return outcome.figures.get("objective")
-
-
-def describe(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return f"cannot use {error.filename or 'the output folder'}: {error.strerror}; free some space, or choose another folder with hydra.run.dir or hydra.sweep.dir"
-    return f"{type(error).__name__}: {error}"
 
 
 def _config_flags(hydra: Any) -> list[str]:

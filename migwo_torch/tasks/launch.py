@@ -31,6 +31,7 @@ def folder_name(overrides: Iterable[str]) -> str:
 
 
 def prepare_hydra(arguments: list[str]) -> None:
+    started_sweeps.clear()
     Plugins.instance()  # each installed launcher registers its config
     store = ConfigStore.instance()
     for name, defaults in default_config("launchers.yaml").items():

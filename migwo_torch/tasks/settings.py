@@ -80,6 +80,9 @@ def _key_problems(config: Config) -> list[str | None]:
     name = config["task"].get("name") if isinstance(config.get("task"), dict) else None
     if problem := choice_problem("task", name, tasks):
         return [problem]
+    groups = dict.fromkeys(key.split(".")[0] for key in setting_keys() if "." in key)
+    if flat := [group for group in groups if not isinstance(config.get(group), dict)]:
+        return [f"{group} is a group of settings; set one as {group}.KEY=VALUE" for group in flat]
     known = [*setting_keys(), *(f"task.{key}" for key in tasks[str(name)])]
     given = [
         f"{section}.{key}" if key is not None else section
@@ -108,7 +111,7 @@ def _value_problems(config: Config) -> list[str | None]:
         number_problem("network.load_scale", network["load_scale"], 0),
         number_problem("objective.wear_cost_per_kwh", objective["wear_cost_per_kwh"], 0),
     ]
-    optional = [
+    optional: list[tuple[str, Any, dict[str, Any]]] = [
         ("threads", config["threads"], {"low": 1, "high": 1024, "whole": True}),
         ("objective.export_price_per_kwh", objective["export_price_per_kwh"], {}),
         ("network.source_voltage_pu", network["source_voltage_pu"], {"low": 0.5, "high": 1.5}),
