@@ -1,6 +1,9 @@
 """How the numba kernels are compiled and cached."""
 
+import hashlib
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -8,6 +11,7 @@ import numba
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
+    function.__qualname__ += f"_{_digest_of_parts(function)}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
@@ -15,7 +19,14 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
+def _digest_of_parts(function: Callable[..., Any]) -> str:
+    """For the cache's file name: numba watches a kernel's own file, but not those it imports."""
+    used = {str(getattr(value, "__module__", "")) for value in function.__globals__.values()}
+    files = [sys.modules[name].__file__ for name in sorted(used) if name.startswith("migwo_torch")]
+    return hashlib.sha256(b"".join(Path(str(file)).read_bytes() for file in files)).hexdigest()[:8]
+
+
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a kernel, compiled into its caller. It allocates nothing, so counts no references."""
+    """A part of a kernel, compiled into its caller. It may not allocate."""
     options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     return numba.njit(**options)(function)

@@ -2,7 +2,6 @@
 
 Left to vectorise a loop over lanes by itself, numba keeps running sums in memory and checks every
 array for overlap. An explicit vector stays in registers, and LLVM splits it to fit any CPU.
-numba's cache does not see changes here: after one, delete the package's `__pycache__` folders.
 """
 
 import operator

@@ -84,7 +84,10 @@ def _setting(device: torch.device, options: Any) -> str:
     gpu = f" and {torch.cuda.get_device_name(device)}" if device.type == "cuda" else ", no GPU"
     packages = ", ".join(f"{name} {version(name)}" for name in ("torch", "numba", *options.peers))
     data = Path(options.profiles).name if options.profiles else "the modelled year"
-    return f"Measured on {datetime.date.today()} with {torch.get_num_threads()} cores of {processor}{gpu}, on {data}; {packages}."
+    return (
+        f"Measured on {datetime.date.today()} with {torch.get_num_threads()} cores of "
+        f"{processor}{gpu}, on {data}; {packages}."
+    )
 
 
 def _markdown(header: list[str], rows: list[list[str]]) -> str:

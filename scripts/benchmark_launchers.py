@@ -52,7 +52,8 @@ def main() -> None:
             for n in (_FEW, _MANY)
         )
         print(
-            f"| {launcher} | {seconds:.0f} s | {serial[0] / seconds:.2f} | {few:.1f} s | {(many - few) / (_MANY - _FEW):.2f} s |",
+            f"| {launcher} | {seconds:.0f} s | {serial[0] / seconds:.2f} | {few:.1f} s | "
+            f"{(many - few) / (_MANY - _FEW):.2f} s |",
             flush=True,
         )
 

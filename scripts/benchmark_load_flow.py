@@ -153,7 +153,9 @@ def share_of_peak(flows_per_s: float, scale: float) -> str:
     )[0]
     peak, used = rounds * 6 * 2 * LANES / seconds, flows_per_s * sweeps * len(feeder.buses) * _FLOPS
     return (
-        f"On 33 buses the kernel makes {sweeps:.1f} sweeps of {_FLOPS} floating-point operations a bus: "
-        f"{used / 1e9:.0f} GFLOP/s, or {100 * used / peak:.0f} % of the {peak / 1e9:.0f} GFLOP/s that the same cores "
+        f"On 33 buses the kernel makes {sweeps:.1f} sweeps of {_FLOPS} floating-point operations "
+        "a bus: "
+        f"{used / 1e9:.0f} GFLOP/s, or {100 * used / peak:.0f} % of the {peak / 1e9:.0f} GFLOP/s "
+        "that the same cores "
         "reach on nothing but multiply-adds."
     )

@@ -116,7 +116,11 @@ def commands(
             True,
         ),
     ]
-    quality = f"That year reached {100 * year['mean_saving_share']:.3f} % of the attainable saving on the average day, and {100 * year['mean_unpolished_saving_share']:.2f} % before the polish."
+    quality = (
+        f"That year reached {100 * year['mean_saving_share']:.3f} % of the attainable saving on "
+        f"the average day, and {100 * year['mean_unpolished_saving_share']:.2f} % before the "
+        "polish."
+    )
     return rows, quality
 
 

@@ -18,8 +18,9 @@ class DeviceWatch(TorchDispatchMode):
     and a search finds `found` entries.
     """
 
-    def __init__(self, answers=(False,), found=2):
+    def __init__(self, answers=(False,), found=2, deterministic=True):
         super().__init__()
+        self.refused = _NOT_DETERMINISTIC if deterministic else set()
         self.launches, self.reads, self.answers, self.found = Counter(), 0, answers, found
 
     def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
@@ -40,7 +41,7 @@ class DeviceWatch(TorchDispatchMode):
             return torch.zeros_like(args[0], device="cpu")
         result = operation(*args, **kwargs)
         if any(getattr(leaf, "is_meta", False) for leaf in tree_leaves(result)):
-            assert operation.overloadpacket not in _NOT_DETERMINISTIC, operation
+            assert operation.overloadpacket not in self.refused, operation
             if not operation.is_view and operation.overloadpacket not in _NO_LAUNCH:
                 self.launches[operation.overloadpacket.__name__] += 1
         return result

@@ -52,7 +52,7 @@ def test_a_load_flow_reads_back_twice_a_chunk(dtype, transformers):
 def test_gradients_stay_on_the_device():
     feeder = mt.ieee33().to("meta")
     demand = feeder.load_kva.requires_grad_()
-    with DeviceWatch():
+    with DeviceWatch(deterministic=False):  # the gradient of a gather is a scatter
         mt.power_flow(feeder, demand).loss_kw.backward()
     assert demand.grad.is_meta
 
@@ -79,7 +79,7 @@ def test_an_iteration_of_the_optimizer_never_reads_back(optimizer, launches):
 
 @pytest.mark.parametrize(
     ("method", "reachable", "launches", "reads"),
-    [(mt.Method("penalty", "direct"), 2, 220, 2), (mt.Method(), 0, 145, 0)],
+    [(mt.Method("penalty", "direct"), 2, 215, 2), (mt.Method(), 0, 133, 0)],
 )
 def test_launches_and_reads_in_an_iteration_of_a_day(modelled, method, reachable, launches, reads):
     study = Study(on("meta").demand(modelled), [mt.Battery(14)])
@@ -88,7 +88,6 @@ def test_launches_and_reads_in_an_iteration_of_a_day(modelled, method, reachable
     found = one_iteration(
         lambda n: search(fitness, mt.MIGWO(10_000, n, betas=50, deltas=50), method, 0)
     )
-    print(found)
     assert 0 < found[0] <= launches and found[1] == reads
 
 

@@ -46,17 +46,18 @@ class Feeder:
     @property
     def load_kva(self) -> Tensor:
         """[buses] The nominal demand: load less the feeder's own generation."""
-        return self._nominal_kva[0] - self._nominal_kva[1]
+        load, generation = self._nominal_kva
+        return (load - generation).to(self.device)
 
-    @property
-    def generation_kva(self) -> Tensor:
-        """[buses] The generation that `load_kva` is net of."""
-        return self._nominal_kva[1].clone()
+    def nominal_parts_kva(self) -> tuple[Tensor, Tensor]:
+        """[buses] The load and the generation that make up `load_kva`, as copies on the CPU."""
+        load, generation = self._nominal_kva
+        return load.clone(), generation.clone()
 
     @cached_property
     def _nominal_kva(self) -> Tensor:
         powers = [(bus.load_kva, bus.generation_kva) for bus in self.bus_data]
-        return torch.tensor(powers, dtype=torch.complex128).T.contiguous().to(self.device)
+        return torch.tensor(powers, dtype=torch.complex128).T.contiguous()
 
     @cached_property
     def voltage_limits_pu(self) -> Tensor:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from migwo_torch.grid import buffers, fused_kernel
+from migwo_torch.grid import block_sweep, buffers, fused_kernel
 from migwo_torch.grid.tree import Tree
 from migwo_torch.simd import LANES
 from migwo_torch.threads import run_in_threads
@@ -72,12 +72,12 @@ def _least_blocks(tree: Tree) -> int:
 
 @lru_cache(maxsize=8)
 def _network(tree: Tree) -> tuple[Any, Any, bool]:
-    nodes = np.zeros(len(tree), fused_kernel.NODE)
-    nodes["parent_row"] = tree.parent.numpy() * fused_kernel.NODE_ROWS
-    nodes["end_row"] = tree.end.numpy() * fused_kernel.NODE_ROWS
+    nodes = np.zeros(len(tree), block_sweep.NODE)
+    nodes["parent_row"] = tree.parent.numpy() * block_sweep.NODE_ROWS
+    nodes["end_row"] = tree.end.numpy() * block_sweep.NODE_ROWS
     nodes["impedance"] = tree.impedance.numpy()
-    details = np.zeros(len(tree), fused_kernel.DETAIL)
-    for name in set(fused_kernel.DETAIL.names or ()) - {"line"}:
+    details = np.zeros(len(tree), block_sweep.DETAIL)
+    for name in set(block_sweep.DETAIL.names or ()) - {"line"}:
         details[name] = getattr(tree, name).numpy()
     details["line"] = -1
     details["line"][tree.node_of_line.numpy()] = np.arange(len(tree.node_of_line))

@@ -36,7 +36,8 @@ def _generators(entry: Any) -> list[Generator]:
     known = {field.name for field in fields(Generator)}
     if not isinstance(entry, Mapping) or not {"bus", "rated_kw"} <= set(entry) <= known:
         raise InputError(
-            f"network.generators holds {entry!r}; give bus and rated_kw, and optionally profile and "
+            f"network.generators holds {entry!r}; give bus and rated_kw, and optionally profile "
+            "and "
             "rated_kvar, as in [{bus: 18, rated_kw: 500, profile: pv}]"
         )
     return [Generator(**{**entry, "bus": bus}) for bus in as_list(entry["bus"])]

@@ -1,6 +1,6 @@
 """The 23 test functions of Mirjalili et al. (2014), each mapping [..., n] to [...].
 
-Dimensions and bounds are those of that paper's code. The constants are from Yao, Liu and Lin (1999).
+Dimensions and bounds are those of that paper's code.
 """
 
 import math

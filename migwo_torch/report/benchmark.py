@@ -46,20 +46,25 @@ def benchmark_outcome(
         figures["migwo_better"] = int((differs & (gwo["beats_migwo"] < 0.5)).sum())
         figures["gwo_better"] = int((differs & (gwo["beats_migwo"] > 0.5)).sum())
         headline = (
-            f"Of {counted(len(gwo), 'function')}, MIGWO is better than GWO on {figures['migwo_better']} and worse on "
-            f"{figures['gwo_better']} (rank-sum test over {counted(runs, 'run')}, p < {_SIGNIFICANCE})."
+            f"Of {counted(len(gwo), 'function')}, MIGWO is better than GWO on "
+            f"{figures['migwo_better']} and worse on "
+            f"{figures['gwo_better']} (rank-sum test over {counted(runs, 'run')}, p < "
+            f"{_SIGNIFICANCE})."
         )
         if compared := migwo["paper_mean"].count():
             figures["as_good_as_paper"] = int(migwo["as_good_as_paper"].sum())
             remarks.append(
-                f"MIGWO's mean is as good as the paper's, to its printed digits, on {figures['as_good_as_paper']} of {compared}."
+                "MIGWO's mean is as good as the paper's, to its printed digits, on "
+                f"{figures['as_good_as_paper']} of {compared}."
             )
     notes = [
-        f"{population:,} wolves, {iterations} iterations and {counted(runs, 'run')}; the paper has 10,000, 100 and 30."
+        f"{population:,} wolves, {iterations} iterations and {counted(runs, 'run')}; the paper "
+        "has 10,000, 100 and 30."
     ]
     if any(shifted.values()):
         notes.append(
-            f"The minimum is shifted away from the origin in {', '.join(name for name, moved in shifted.items() if moved)}."
+            "The minimum is shifted away from the origin in "
+            f"{', '.join(name for name, moved in shifted.items() if moved)}."
         )
     shown = ["function", "optimizer", "best", "mean", "worst", "std", "paper_mean", "p_value"]
     overview = table[shown].map(

@@ -78,7 +78,8 @@ def merge_checkpoints(folders: Sequence[Path]) -> Schedules:
     batches = [batch for folder in folders for batch in _load_days(folder)]
     if not batches:
         raise InputError(
-            f"{folders[0] / _FOLDER} is gone, so the parts cannot be merged; delete their summary.json and run the sweep again"
+            f"{folders[0] / _FOLDER} is gone, so the parts cannot be merged; delete their "
+            "summary.json and run the sweep again"
         )
     for batch in sorted(batches, key=lambda batch: batch.days["date"].iloc[0]):
         parts.append(

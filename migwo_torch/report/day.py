@@ -49,15 +49,23 @@ def day_outcome(
         if day["feasible"]
         else "The limits cannot all be met by this schedule, the least violating that was found."
     )
-    headline = f"On {day['date']}, {subject} {change(objective, day['base_objective'], day['objective'])}. {kept}"
+    headline = (
+        f"On {day['date']}, {subject} "
+        f"{change(objective, day['base_objective'], day['objective'])}. {kept}"
+    )
     remarks = [optimality(result.days)[1], *violation_remarks(result.violations)]
     if day["status"] == "diverged":
-        headline = f"On {day['date']} the load flow diverges whatever was tried: the demand is more than the feeder can carry. Check the units, or lower network.load_scale."
+        headline = (
+            f"On {day['date']} the load flow diverges whatever was tried: the demand is more than "
+            "the feeder can carry. Check the units, or lower network.load_scale."
+        )
     elif pd.notna(day["base_loss_kwh"]):
         stored = day["stored_change_kwh"]
         remarks.append(
-            f"Line losses change by {number(day['loss_kwh'] - day['base_loss_kwh'])} kWh; conversion loses "
-            f"{number(day['conversion_loss_kwh'])} kWh besides, and storage ends {number(abs(stored))} kWh {'fuller' if stored > 0 else 'emptier'}."
+            f"Line losses change by {number(day['loss_kwh'] - day['base_loss_kwh'])} kWh; "
+            "conversion loses "
+            f"{number(day['conversion_loss_kwh'])} kWh besides, and storage ends "
+            f"{number(abs(stored))} kWh {'fuller' if stored > 0 else 'emptier'}."
         )
 
     hours, steps = study.demand.step_hours, result.steps

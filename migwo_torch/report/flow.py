@@ -35,7 +35,10 @@ def flow_outcome(
         "feasible": violations.empty,
         "violations": violations.to_dict("records"),
     }
-    lowest = f"the lowest voltage is {number(figures['min_voltage_pu'], 4)} pu, at bus {feeder.buses[weakest]}"
+    lowest = (
+        f"the lowest voltage is {number(figures['min_voltage_pu'], 4)} pu, at bus "
+        f"{feeder.buses[weakest]}"
+    )
     mean, plots = "", {}
     if step_hours is None:
         headline = f"{feeder.name} loses {number(figures['loss_kw'], 3)} kW, and {lowest}."
@@ -49,10 +52,16 @@ def flow_outcome(
             "steps": len(steps),
             "diverged_steps": diverged,
         }
-        headline = f"Over {counted(len(steps), 'step')}, {feeder.name} loses {number(figures['loss_kwh'])} kWh, and {lowest}."
+        headline = (
+            f"Over {counted(len(steps), 'step')}, {feeder.name} loses "
+            f"{number(figures['loss_kwh'])} kWh, and {lowest}."
+        )
         mean, tables = ", mean", found._asdict()
     if diverged == len(steps):
-        headline = f"The load flow of {feeder.name} diverges: the demand is more than it can carry. Check the units, or lower network.load_scale."
+        headline = (
+            f"The load flow of {feeder.name} diverges: the demand is more than it can carry. "
+            "Check the units, or lower network.load_scale."
+        )
     else:
         headline += (
             " Every limit is kept."

@@ -25,10 +25,12 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; m
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.6rem; margin-bottom: .5rem; }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d5dae1; }
-.answer { font-size: 1.15rem; border-left: 4px solid #0072b2; background: #f1f6fa; padding: .7rem 1rem; }
+.answer { font-size: 1.15rem; border-left: 4px solid #0072b2; background: #f1f6fa;
+  padding: .7rem 1rem; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem; }
-th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e4e8ed; overflow-wrap: normal; }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e4e8ed;
+  overflow-wrap: normal; }
 th:first-child, td:first-child { text-align: left; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
 img { max-width: 100%; }
@@ -51,7 +53,8 @@ def page(outcome: Outcome, images: Mapping[str, bytes], summary: Mapping[str, An
     for caption, png in images.items():
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         parts.append(
-            f'<figure><img alt="{escape(caption)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+            f'<figure><img alt="{escape(caption)}" '
+            f'src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
         )
     if outcome.violations is not None:
         parts += ["<h2>Violations</h2>", _violations(outcome.violations)]
@@ -67,7 +70,8 @@ def page(outcome: Outcome, images: Mapping[str, bytes], summary: Mapping[str, An
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src '
+        "data:; style-src 'unsafe-inline'\">\n"
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n" + "\n".join(parts) + "\n</html>\n"
     )
 

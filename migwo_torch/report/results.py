@@ -30,7 +30,9 @@ def read_jobs(folder: Path) -> tuple[list[Job], list[str] | None]:
         found = {tuple(job.get("overrides", ())): job for job in jobs}
         lost = {
             "status": MISSING,
-            "error": "no result: not run yet, killed, or run on a node that does not share this folder",
+            "error": (
+                "no result: not run yet, killed, or run on a node that does not share this folder"
+            ),
         }
         return [found.get(tuple(o), lost | {"overrides": o}) for o in plan["jobs"]], plan[
             "arguments"

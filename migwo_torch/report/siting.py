@@ -49,12 +49,15 @@ def siting_outcome(
     name, unit = OBJECTIVES[objective]
     name = "the daily peaks, summed" if objective == "peak" else name
     headline = (
-        f"The best site is bus {best['bus']} with {size[0]}: over {counted(best['days'], 'day')} it saves "
+        f"The best site is bus {best['bus']} with {size[0]}: over {counted(best['days'], 'day')} "
+        "it saves "
         f"{number(best['saving'], 1)} {unit} ({number(best['saving_percent'])} %) of {name}."
     )
     remarks = [
-        f"There, conversion loses {number(best['conversion_loss_kwh'], 0)} kWh besides, and the days' changes of stored energy add up to {number(best['stored_change_kwh'], 0)} kWh.",
-        f"Limits are broken on {counted(best['infeasible_days'], 'day')}, against {best['base_infeasible_days']} with no battery. The ranking is by saving alone.",
+        f"There, conversion loses {number(best['conversion_loss_kwh'], 0)} kWh besides, and the "
+        f"days' changes of stored energy add up to {number(best['stored_change_kwh'], 0)} kWh.",
+        f"Limits are broken on {counted(best['infeasible_days'], 'day')}, against "
+        f"{best['base_infeasible_days']} with no battery. The ranking is by saving alone.",
     ]
     shown = sites[sites["rank_for_size"] <= _SHOWN_OF_A_SIZE]
     overview = pd.DataFrame(

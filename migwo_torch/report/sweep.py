@@ -81,7 +81,10 @@ def sweep_outcome(table: pd.DataFrame, jobs: list[Job], remarks: list[str]) -> O
         kept = done[done["feasible"].eq(True)]
         best = (kept if kept[ranked].notna().any() else done)[ranked].idxmin()
         among = " among those that keep the limits" * (0 < len(kept) < len(done))
-        headline += f" {results[ranked][0]}: the lowest{among} is {number(done.at[best, ranked])}, with {named[best]}."
+        headline += (
+            f" {results[ranked][0]}: the lowest{among} is {number(done.at[best, ranked])}, with "
+            f"{named[best]}."
+        )
     if "feasible" in done and (broken := int(done["feasible"].eq(False).sum())):
         headline += f" The limits cannot be met in {counted(broken, 'job')}."
     failed = table[table["status"] != FINISHED]

@@ -34,7 +34,10 @@ def change(objective: str, before: float, after: float) -> str:
     share = f" ({percent(abs(after - before) / abs(before))})" if before else ""
     if number(before) == number(after):
         return f"leaves {name} at {number(after)} {unit}"
-    return f"{'cuts' if after < before else 'raises'} {name} from {number(before)} to {number(after)} {unit}{share}"
+    return (
+        f"{'cuts' if after < before else 'raises'} {name} from {number(before)} to "
+        f"{number(after)} {unit}{share}"
+    )
 
 
 def worst_violation(violations: pd.DataFrame) -> str:
@@ -48,7 +51,8 @@ def worst_violation(violations: pd.DataFrame) -> str:
         else:
             what = "SOC outside its limit" if kind == "soc" else kind
             described.append(
-                f"{what} by {row['excess']:.3g} {_UNITS[str(kind)]} at {row['element']} {row['name']}{when}"
+                f"{what} by {row['excess']:.3g} {_UNITS[str(kind)]} at {row['element']} "
+                f"{row['name']}{when}"
             )
     return "; ".join(described)
 
@@ -85,11 +89,17 @@ def optimality(days: pd.DataFrame) -> tuple[dict[str, Any], str]:
             if len(rated) == 1
             else f"tight in {tight:,} of {counted(len(rated), 'case')}"
         )
-        reached = f"at least {percent(share)} of the attainable saving; the gap to the lower bound is {number(gap, 3)}, and the bound is {how}"
+        reached = (
+            f"at least {percent(share)} of the attainable saving; the gap to the lower bound is "
+            f"{number(gap, 3)}, and the bound is {how}"
+        )
     sentence = (
         f"It reaches {reached}."
         if pd.notna(share)
-        else f"No schedule within the limits saves anything; the gap to the best is {number(gap, 3)}."
+        else (
+            "No schedule within the limits saves anything; the gap to the best is "
+            f"{number(gap, 3)}."
+        )
     )
     if len(rated) < len(days):
         sentence += f" Not rated: {counted(len(days) - len(rated), 'case')} ({reasons})."

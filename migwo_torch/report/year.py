@@ -44,7 +44,7 @@ def year_outcome(result: Schedules, objective: str, notes: list[str]) -> Outcome
         )
     )
     table = _by_soc0(days, solved, objective)
-    # The paper's measure for losses. A bill can be near zero, which makes a daily share meaningless.
+    # The paper's measure for losses. A day's bill can be near zero, so shares mean little there.
     best = table.sort_values("objective" if objective == "cost" else "mean_percent").iloc[0]
     count, failing = days["date"].nunique(), int(best["infeasible_days"])
     choice = (
@@ -54,7 +54,8 @@ def year_outcome(result: Schedules, objective: str, notes: list[str]) -> Outcome
     )
     daily = " on the average day" * (objective == "peak")
     headline = (
-        f"Over {counted(count, 'day')} from {days['date'].iloc[0]} to {days['date'].iloc[-1]}, {choice} "
+        f"Over {counted(count, 'day')} from {days['date'].iloc[0]} to {days['date'].iloc[-1]}, "
+        f"{choice} "
         f"{change(objective, best['base_objective'], best['objective'])}{daily}. "
         + (
             f"The limits cannot be met on {counted(failing, 'day')}."
@@ -67,15 +68,18 @@ def year_outcome(result: Schedules, objective: str, notes: list[str]) -> Outcome
     remarks = [sentence]
     if shares.notna().all() and not days["unpolished_objective"].equals(days["objective"]):
         remarks.append(
-            f"The mean daily share is {percent(shares.iloc[0])}, and {percent(shares.iloc[1])} before the polish."
+            f"The mean daily share is {percent(shares.iloc[0])}, and {percent(shares.iloc[1])} "
+            "before the polish."
         )
     remarks.append(
-        f"Conversion loses {number(best['conversion_loss_kwh'], 0)} kWh besides, and the days' changes "
+        f"Conversion loses {number(best['conversion_loss_kwh'], 0)} kWh besides, and the days' "
+        "changes "
         f"of stored energy add up to {number(best['stored_change_kwh'], 0)} kWh."
     )
     if left_out := count - solved["date"].nunique():
         remarks.append(
-            f"The totals leave out {counted(left_out, 'day')} on which a load flow diverges; see days.csv."
+            f"The totals leave out {counted(left_out, 'day')} on which a load flow diverges; see "
+            "days.csv."
         )
     remarks += violation_remarks(result.violations)
 

@@ -40,7 +40,8 @@ class Demand:
         factors = self.factors[steps]
         if (values := factors.shape[:-1].numel() * len(self.load_kva)) > MAX_FLOW_VALUES:
             raise InputError(
-                f"{values:,} steps times buses are over the limit of {MAX_FLOW_VALUES:,}; take fewer steps"
+                f"{values:,} steps times buses are over the limit of {MAX_FLOW_VALUES:,}; take "
+                "fewer steps"
             )
         load = factors[..., self.load_column] * self.load_kva
         generation = torch.zeros_like(load)
@@ -104,7 +105,8 @@ def step_hours_of(time: pd.Index) -> float:
     steps = time[1:] - time[:-1]
     for uneven in np.flatnonzero((steps != steps[0]) | (steps <= pd.Timedelta(0)))[:1]:
         raise InputError(
-            f"the profiles go from {time[uneven]} to {time[uneven + 1]}; give ascending, equal steps"
+            f"the profiles go from {time[uneven]} to {time[uneven + 1]}; give ascending, equal "
+            "steps"
         )
     return steps[0] / pd.Timedelta(hours=1)
 

@@ -82,8 +82,8 @@ class Network:
 
     def nominal_kva(self) -> tuple[Tensor, Tensor]:
         """[buses] Load and generation, with every profile at 1."""
-        generation = self.feeder.generation_kva.cpu()
-        load = (self.feeder.load_kva.cpu() + generation) * self.load_scale
+        load, generation = self.feeder.nominal_parts_kva()
+        load *= self.load_scale
         for unit in self.generators:
             generation[self.feeder.index(unit.bus)] += complex(unit.rated_kw, unit.rated_kvar)
         return load, generation
@@ -122,17 +122,19 @@ class Network:
                 follows[position] = column
             scaled = f", times {self.load_scale:g}" if self.load_scale != 1 else ""
             notes.append(
-                f"{'The other' if assigned else 'All'} {len(rest)} loads follow {default}; each is its nominal value{scaled} where its profile is 1."
+                f"{'The other' if assigned else 'All'} {len(rest)} loads follow {default}; each "
+                f"is its nominal value{scaled} where its profile is 1."
             )
 
-        own = self.feeder.generation_kva.cpu()
+        own = self.feeder.nominal_parts_kva()[1]
         injections = []
         if own.any():
             injections.append(
                 (columns.use(self.generation_profile, "network.generation_profile"), own)
             )
             notes.append(
-                f"The feeder's own {own.real.sum():,.0f} kW of generation follows {self.generation_profile or 'no profile: it is constant (network.generation_profile)'}."
+                f"The feeder's own {own.real.sum():,.0f} kW of generation follows "
+                f"{self.generation_profile or 'no network.generation_profile, so it is constant'}."
             )
         for kind in dict.fromkeys(unit.profile for unit in self.generators):
             units = [unit for unit in self.generators if unit.profile == kind]
@@ -141,7 +143,8 @@ class Network:
                 rated[self.feeder.index(unit.bus)] += complex(unit.rated_kw, unit.rated_kvar)
             injections.append((columns.use(kind, "a profile of network.generators"), rated))
             notes.append(
-                f"{rated.real.sum():,.0f} kW of {kind or 'constant'} generation is at {_buses([unit.bus for unit in units])}."
+                f"{rated.real.sum():,.0f} kW of {kind or 'constant'} generation is at "
+                f"{_buses([unit.bus for unit in units])}."
             )
         return Demand(
             feeder=self.feeder,
@@ -162,7 +165,8 @@ class Network:
                 position = self.feeder.index(bus, f"a bus of network.loads.{profile}")
                 if assigned.setdefault(position, profile) != profile:
                     raise InputError(
-                        f"network.loads gives bus {bus} both {assigned[position]} and {profile}; keep one"
+                        f"network.loads gives bus {bus} both {assigned[position]} and {profile}; "
+                        "keep one"
                     )
         return assigned
 
@@ -208,7 +212,8 @@ class _Columns:
         for name in filter(self.has, _USUAL_PROFILES):
             return name
         raise InputError(
-            f"set network.default_profile to the profile that the loads follow; {suggest('', self._profiles.columns)}"
+            "set network.default_profile to the profile that the loads follow; "
+            f"{suggest('', self._profiles.columns)}"
         )
 
     def use(self, name: str | None, key: str) -> int:
@@ -217,7 +222,8 @@ class _Columns:
         if not self.has(name):
             raise InputError(
                 f"{key} is {name!r}, which the profiles lack; add it with profiles.files, use "
-                f"network=ieee33 or network=file, which need no set names, or {suggest(name, self._profiles.columns)}"
+                "network=ieee33 or network=file, which need no set names, or "
+                f"{suggest(name, self._profiles.columns)}"
             )
         return self.in_use.setdefault(self._names[str(name).casefold()], len(self.in_use) + 1)
 

@@ -48,7 +48,7 @@ class Problem:
         return self.idle_plan() if self.objective.function else self.idle_plan()[..., :1, :]
 
     def operate(self, plan: Tensor, *, replay: bool = True) -> tuple[Operation, PowerFlow]:
-        """The full float64 load flow of a plan, with leading dimensions [days, starts, variants]."""
+        """The full float64 load flow of a plan, leading with [days, starts, variants]."""
         plan = plan.double()
         kw, kvar, soc = (
             values.permute(2, 3, 4, 0, 1).contiguous()

@@ -29,6 +29,8 @@ def why_not_exact(problem: Problem) -> str | None:
         return "more than one battery"
     if problem.storage.controls > 1:
         return "reactive power"
+    if problem.storage.leaks and problem.storage.retention ** len(problem.demand_kva) < 0.1:
+        return "over 90 % self-discharge in one horizon"
     return "a custom objective" if problem.objective.function else None
 
 

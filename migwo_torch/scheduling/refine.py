@@ -36,14 +36,21 @@ def solve_exactly(fitness: Fitness, points: int = _EXACT_POINTS) -> Tensor:
     problem = fitness.problem
     storage = problem.storage
     plan = storage.repair(problem.idle_plan())
-    if problem.objective.name == "peak":  # convex, and its smoothing has to start wide
-        return polish(fitness, plan)
-    moves_in_range = float((storage.soc_max - storage.soc_min) / _largest_move(storage))
-    points = max(_REACH, min(points, int(_EXACT_STATES / moves_in_range)))
-    plan = _improve(fitness, plan, 0, _Grid(1 / points, points + 1, 4 * _EXACT_STATES))
-    for grid in _ladder(1 / points / 2, 4):
-        plan = _improve(fitness, plan, 0, grid)
-    return _tidy(storage, plan)
+    if problem.objective.name != "peak":  # which is convex, and needs its smoothing to start wide
+        plan = _improve(fitness, plan, 0, _whole_range(storage, plan, points))
+        for grid in _ladder(1 / points / 2, 4, _WIDE / 100):
+            plan = _improve(fitness, plan, 0, grid)
+    # A grid through the refined plan finds the trades that the first one's rounding hid.
+    return polish(fitness, plan)
+
+
+def _whole_range(storage: Storage, plan: Tensor, points: int) -> _Grid:
+    """A grid round `plan` that holds every state and every move."""
+    move, shrunk = float(_largest_move(storage)), float(storage.retention ** len(plan))
+    states_a_point = float(storage.soc_max - storage.soc_min) / move / shrunk
+    points = max(1, min(round(points * shrunk), int(_EXACT_STATES / states_a_point)))
+    farthest = 1 + float(storage.soc_change(plan[:, 0]).abs().max()) / move
+    return _Grid(1 / points, math.ceil(points * farthest / shrunk), _EXACT_STATES)
 
 
 def polish(fitness: Fitness, plan: Tensor) -> Tensor:

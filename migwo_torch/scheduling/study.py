@@ -1,4 +1,4 @@
-"""Everything that defines a set of schedules but the days, and the solution of one batch of days."""
+"""All that defines a set of schedules but the days, and the solution of a batch of days."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

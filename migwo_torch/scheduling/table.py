@@ -96,7 +96,7 @@ class Table:
         return Response(flow_kw.view(shape), penalty.view(shape))
 
     def _limit_penalty(self, kw: Tensor) -> Tensor:
-        """[tight rows, wolves] In float64, since the margin inside a limit is finer than float32."""
+        """[tight rows, wolves] In float64, since the margin inside a limit is so fine."""
         rows, slot, place, squared_ratio, side, weight = self._curves
         ratio = polynomial(squared_ratio, self._scaled(kw[rows].double())).clamp_(min=0).sqrt_()
         parts = kw.new_zeros(_MOST_LIMITS, len(self._tight_rows), kw.shape[1])

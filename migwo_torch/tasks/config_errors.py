@@ -62,7 +62,10 @@ def describe(error: Exception) -> str:
     if isinstance(error, CONFIG_ERRORS):
         return _reword(error)
     if isinstance(error, OSError) and error.strerror:
-        return f"cannot use {error.filename or 'the output folder'}: {error.strerror}; free some space, or choose another folder with hydra.run.dir or hydra.sweep.dir"
+        return (
+            f"cannot use {error.filename or 'the output folder'}: {error.strerror}; free some "
+            "space, or choose another folder with hydra.run.dir or hydra.sweep.dir"
+        )
     return f"{type(error).__name__}: {error}"
 
 
@@ -75,7 +78,10 @@ def _reword(error: Exception) -> str:
     ):
         group, name, options = found.groups()
         if group == "hydra/launcher" and name in _EXTRA_OF_LAUNCHER:
-            return f"the {name} launcher is not installed; in the project's folder run: pip install '.[{_EXTRA_OF_LAUNCHER[name]}]'"
+            return (
+                f"the {name} launcher is not installed; in the project's folder run: pip install "
+                f"'.[{_EXTRA_OF_LAUNCHER[name]}]'"
+            )
         return f"{group} is {name!r}; {suggest(name, options.split())}"
     if "override_grammar" in text:
         return (

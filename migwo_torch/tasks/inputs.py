@@ -127,8 +127,10 @@ def _describe_feeder(feeder: Feeder) -> str:
         else "no current limits"
     )
     return (
-        f"{feeder.name} has {len(feeder.buses):,} buses and {len(sources)} source{'s' * (len(sources) > 1)} at {span(sources)} pu. "
-        f"Limits: at least {span([bus.min_voltage_pu for bus in others])} pu, at most {span([bus.max_voltage_pu for bus in others])} pu, {currents}."
+        f"{feeder.name} has {len(feeder.buses):,} buses and {len(sources)} "
+        f"source{'s' * (len(sources) > 1)} at {span(sources)} pu. "
+        f"Limits: at least {span([bus.min_voltage_pu for bus in others])} pu, at most "
+        f"{span([bus.max_voltage_pu for bus in others])} pu, {currents}."
     )
 
 

@@ -106,7 +106,7 @@ def _config_flags(hydra: Any) -> list[str]:
 
 
 def _digest(path: Path) -> str | None:
-    """None for a file that its reader will refuse, with a better message than could be given here."""
+    """None for a file that its reader will refuse, with a better message than this could."""
     try:
         if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
             return None

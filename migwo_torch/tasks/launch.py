@@ -1,4 +1,4 @@
-"""The start of a run or sweep: folder names that a repeated command finds again, and the job list."""
+"""The start of a run or sweep: launcher defaults, folder names, and a sweep's list of jobs."""
 
 import hashlib
 import os

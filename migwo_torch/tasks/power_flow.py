@@ -30,7 +30,8 @@ def run(job: Run) -> Outcome:
         load, generation = network.nominal_kva()
         notes.append(
             f"Nominal load, times {network.load_scale:g}: {load.real.sum():,.1f} kW, with "
-            f"{generation.real.sum():,.1f} kW of generation. Set date or task.series=true for a time series."
+            f"{generation.real.sum():,.1f} kW of generation. Set date or task.series=true for a "
+            "time series."
         )
         found = survey(network.feeder, [(load[None], generation[None])], pd.Index(["nominal"]))
         return flow_outcome(network.feeder, found, None, notes)

@@ -67,7 +67,8 @@ def choose_device(name: str) -> torch.device:
     device = torch.device(("cuda" if gpus else "cpu") if name == "auto" else name)
     if device.type == "cuda" and not gpus:
         raise InputError(
-            f"device is {name}, but torch {torch.__version__} finds no CUDA GPU; use device=cpu, or install a CUDA build of torch"
+            f"device is {name}, but torch {torch.__version__} finds no CUDA GPU; use device=cpu, "
+            "or install a CUDA build of torch"
         )
     if device.type == "cuda" and int(name.partition(":")[2] or 0) >= gpus:
         raise InputError(

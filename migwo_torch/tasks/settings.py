@@ -1,4 +1,4 @@
-"""The composed config as checked values. Imports no torch, so that mistakes are reported at once."""
+"""The composed config as checked values. Imports no torch, so mistakes show at once."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -178,7 +178,8 @@ def _batteries(section: Config, soc0: tuple[float, ...] | None) -> tuple[Battery
     if not 1 <= count <= MAX_BATTERIES or set(lengths.values()) - {1, count}:
         listed = ", ".join(f"battery.{key} has {length}" for key, length in lengths.items())
         raise InputError(
-            f"{listed} entries; give each list one entry for each battery, from 1 to {MAX_BATTERIES}"
+            f"{listed} entries; give each list one entry for each battery, from 1 to "
+            f"{MAX_BATTERIES}"
         )
     columns = {
         k: v * (count // len(v)) if k in lengths else [v] * count for k, v in section.items()

@@ -58,6 +58,7 @@ def _sizes(template: Battery, capacities: list[float], powers: list[float]) -> l
     sizes = [replace(template, capacity_kwh=kwh, power_kw=kw) for kwh, kw in dict.fromkeys(pairs)]
     if fixed and any(size.power_kw != template.power_kw for size in sizes):
         raise InputError(
-            f"battery.{fixed[0]} would be the same for every size; leave it out and use task.power_kw"
+            f"battery.{fixed[0]} would be the same for every size; leave it out and use "
+            "task.power_kw"
         )
     return sizes

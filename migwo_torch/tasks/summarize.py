@@ -62,6 +62,7 @@ def _merge_years(
         }
         publish(outcome, folder / name, summary, report)
         notes.append(
-            f"{len(group)} jobs are parts of one range; {name}/ holds their {outcome.figures['days']} days together."
+            f"{len(group)} jobs are parts of one range; {name}/ holds their "
+            f"{outcome.figures['days']} days together."
         )
     return notes

@@ -31,7 +31,8 @@ def task_problems(config: dict[str, Any]) -> list[str | None]:
         )
         if task["carry_soc"] and task["parts"] > 1:
             found.append(
-                "task.carry_soc makes each day depend on the last, so it cannot be split; set task.parts=1"
+                "task.carry_soc makes each day depend on the last, so it cannot be split; set "
+                "task.parts=1"
             )
     if name == "power_flow":
         ranged = task["start"] is not None or task["end"] is not None

@@ -23,7 +23,8 @@ def run(job: Run) -> Outcome:
     days = days[len(days) * (part - 1) // parts : len(days) * part // parts]
     if study.lookahead_hours is not None:
         notes.append(
-            f"The SOC is carried from day to day. Each day is planned with the {study.lookahead_hours:g} "
+            "The SOC is carried from day to day. Each day is planned with the "
+            f"{study.lookahead_hours:g} "
             "hours after it, and rated against the optimum of that window."
         )
 

@@ -30,5 +30,6 @@ for _ in range(300):
 trained_kwh = flow.loss_kw.sum().item()
 exact = mt.schedule(network, day, battery, optimizer=mt.Exact())
 print(
-    f"No battery {exact.base_loss_kwh:.2f}, trained {trained_kwh:.2f}, optimum {exact.loss_kwh:.2f} kWh"
+    f"No battery {exact.base_loss_kwh:.2f}, trained {trained_kwh:.2f}, optimum "
+    f"{exact.loss_kwh:.2f} kWh"
 )

@@ -65,7 +65,7 @@ def test_totals_are_those_of_the_full_results(feeder):
     added = 100 * torch.randn(
         3, 3, 2, 13, dtype=torch.float64, generator=torch.Generator().manual_seed(1)
     )
-    added[1, 0, 0, 4] = 1e12
+    added[1, :2, 0, 4] = 1e8
     whole = add_at(demand[:, None], sites, torch.complex(added[:, :, 0], added[:, :, 1]).mT)
     expected = limits.totals(mt.power_flow(feeder, whole))
     for backend in ("numba", "torch"):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import scipy.optimize
 from cases import QUICK, at_the_end, lossless, one_line, one_line_loss_kw, stored_kwh
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import migwo_torch as mt
@@ -82,7 +82,6 @@ def test_arbitrage(optimizer, cost, expected_kw, saving):
     assert result.base_objective - result.objective == pytest.approx(saving, abs=1e-4)
 
 
-@settings(max_examples=10)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([0, 0.2]),

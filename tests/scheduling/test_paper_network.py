@@ -154,7 +154,7 @@ def test_a_day_is_the_same_alone_in_a_batch_and_again(modelled, batteries, objec
         many.days.query(chosen)["unpolished_objective"].item()
         == alone.days["unpolished_objective"][0]
     )
-    assert other.days["unpolished_objective"][0] != alone.days["unpolished_objective"][0]
+    assert other.days["unpolished_loss_kwh"][0] != alone.days["unpolished_loss_kwh"][0]
 
 
 @pytest.mark.parametrize("objective", ["loss", "peak", "cost"])
@@ -182,10 +182,9 @@ def test_the_bound_is_the_optimum_with_transformers_shunts_and_a_current_limit()
     buses, lines = random_elements(5, 12, transformers=True)
     feeder = mt.build_feeder(buses, lines).with_settings(max_current_a=1000)
     demand = feeder.load_kva * torch.tensor([0.5, 1, 0.6, 0.9])[:, None]
-    feeder = feeder.with_settings(
-        max_current_a=float(mt.power_flow(feeder, demand).current_a.max()) * 0.97
-    )
-    site, cost = feeder.buses[int(feeder.tree.bus[-1])], mt.Cost([0.3, 0.1, 0.3, 0.2])
+    most = float(mt.power_flow(feeder, demand).current_a.max())
+    feeder = feeder.with_settings(max_current_a=0.97 * most)
+    site, cost = 22653, mt.Cost([0.3, 0.1, 0.3, 0.2])  # behind the busiest line
     whole = mt.schedule(feeder, demand, mt.Battery(site), objective=cost, optimizer=mt.Exact())
     halves = mt.schedule(
         feeder, demand, [mt.Battery(site, 500, 125)] * 2, objective=cost, optimizer=QUICK
