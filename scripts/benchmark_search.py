@@ -98,6 +98,13 @@ def commands(
     require(year["saving_share"] > 0.999, "the year should reach the optimum")
     flows = year["days"] * len(_SOC0) * 700 * 50 * 24
     day_memory = _command(*shared)[1]
+    direct = [
+        "experiment=paper_day",
+        "optimizer.runs=1",
+        "optimizer.iterations=3",
+        f"device={device}",
+    ]
+    small, large = (_command(*direct, f"optimizer.population={n}")[1] for n in (10_000, 100_000))
     rows = [
         Row(
             f"`task=year`, the whole command; {flows / 1e9:.3g} billion load flows in the paper",
@@ -113,6 +120,14 @@ def commands(
             "1.5 GB",
             day_memory / 1.5,
             1,
+            True,
+        ),
+        Row(
+            "Peak memory of the paper's day with 100,000 wolves",
+            f"{large:.2f} GB",
+            f"with 10,000, {small:.2f} GB",
+            large / small,
+            2,
             True,
         ),
     ]

@@ -23,6 +23,7 @@ from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.wording import (
     OBJECTIVES,
     change,
+    named,
     number,
     optimality,
     percent,
@@ -53,7 +54,7 @@ def day_outcome(
         f"On {day['date']}, {subject} "
         f"{change(objective, day['base_objective'], day['objective'])}. {kept}"
     )
-    remarks = [optimality(result.days)[1], *violation_remarks(result.violations)]
+    remarks = [optimality(result.days, objective)[1], *violation_remarks(result.violations)]
     if day["status"] == "diverged":
         headline = (
             f"On {day['date']} the load flow diverges whatever was tried: the demand is more than "
@@ -133,7 +134,7 @@ def _overview(day: dict[Any, Any], study: Study) -> pd.DataFrame:
         rows.append(("Share of attainable saving", "", at_least + percent(day["saving_share"])))
         if study.is_polished:
             rows.append(
-                ("  before the polish", "", at_least + percent(day["unpolished_saving_share"]))
+                ("Share before the polish", "", at_least + percent(day["unpolished_saving_share"]))
             )
     return pd.DataFrame(rows, columns=["", "Without battery", "With battery"])
 
@@ -144,7 +145,7 @@ def _battery(schedule: pd.DataFrame, study: Study, figure: Any) -> None:
     groups = list(schedule.groupby("battery"))[:_MOST_CURVES]
     edges = hour_axis(state, groups[0][1]["time"], study.demand.step_hours)
     for index, (battery, (_, rows)) in enumerate(zip(study.batteries, groups, strict=False)):
-        name = label(f"Bus {rows['bus'].iloc[0]}")
+        name = label(named("bus", rows["bus"].iloc[0]))
         if several:
             held(power, edges, rows["charge_kw"], label=name, **line_style(index))
         else:
@@ -158,7 +159,8 @@ def _battery(schedule: pd.DataFrame, study: Study, figure: Any) -> None:
     limits = sorted({100 * limit for b in study.batteries for limit in (b.soc_min, b.soc_max)})
     state.hlines(limits, 0, edges[-1], GREY, ":", label="SOC limits")
     power.axhline(0, color=BLACK, linewidth=0.6)
-    power.set_ylabel("Charging power (kW)")
+    with_kvar = not several and study.batteries[0].reactive_power
+    power.set_ylabel("Power drawn (kW, kvar)" if with_kvar else "Charging power (kW)")
     state.set(ylabel="State of charge (%)", ylim=(-2, 102))
     legend(figure, power, state)
 

@@ -10,7 +10,7 @@ from migwo_torch.grid.feeder import Feeder
 from migwo_torch.report.drawing import VERMILION, label, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
-from migwo_torch.report.wording import counted, number, worst_violation
+from migwo_torch.report.wording import counted, named, number, worst_violation
 from migwo_torch.scheduling.survey import Survey
 
 _MOST_TICKS = 35
@@ -23,6 +23,7 @@ def flow_outcome(
     buses, lines, steps = found
     violations, diverged = _violations(found, feeder), int((~steps["converged"]).sum())
     weakest = int(np.argmin(buses["voltage_pu"].fillna(np.inf)))
+    place = named("bus", feeder.buses[weakest])
     figures: dict[str, Any] = {
         "loss_kw": steps["loss_kw"].mean(),
         "min_voltage_pu": steps["min_voltage_pu"].min(),
@@ -35,10 +36,7 @@ def flow_outcome(
         "feasible": violations.empty,
         "violations": violations.to_dict("records"),
     }
-    lowest = (
-        f"the lowest voltage is {number(figures['min_voltage_pu'], 4)} pu, at bus "
-        f"{feeder.buses[weakest]}"
-    )
+    lowest = f"the lowest voltage is {number(figures['min_voltage_pu'], 4)} pu, at {place}"
     mean, plots = "", {}
     if step_hours is None:
         headline = f"{feeder.name} loses {number(figures['loss_kw'], 3)} kW, and {lowest}."
@@ -74,7 +72,7 @@ def flow_outcome(
             feeder,
             buses["voltage_pu"],
             f"{which} (pu)",
-            (weakest, f"Lowest: bus {feeder.buses[weakest]}"),
+            (weakest, f"Lowest: {place}"),
         )
         plots["feeder"] = Plot("The feeder, coloured by voltage.", drawing, drawing_size(feeder))
         plots["voltage_profile"] = Plot(

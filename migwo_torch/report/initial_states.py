@@ -32,7 +32,7 @@ def soc0_outcome(result: Schedules, study: Study, notes: list[str]) -> Outcome:
     )
     if broken := [f"{soc0:g}" for soc0 in days["soc0"][~days["feasible"]]]:
         headline += f" The limits cannot be met from {', '.join(broken)}."
-    rating, sentence = optimality(days)
+    rating, sentence = optimality(days, study.objective_name)
     overview = pd.DataFrame(
         {
             "SOC0": days["soc0"].map("{:g}".format),

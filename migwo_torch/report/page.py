@@ -58,6 +58,7 @@ def page(outcome: Outcome, images: Mapping[str, bytes], summary: Mapping[str, An
         )
     if outcome.violations is not None:
         parts += ["<h2>Violations</h2>", _violations(outcome.violations)]
+        parts += ["<p>Voltages are in pu, and currents in A.</p>"] * bool(len(outcome.violations))
     if outcome.notes:
         parts += ["<h2>Assumptions</h2>", _list(outcome.notes)]
     parts += ["<h2>To repeat it</h2>", f"<pre>{escape(summary['command'])}</pre>"]

@@ -9,7 +9,7 @@ from migwo_torch.grid.feeder import Feeder
 from migwo_torch.report.drawing import label, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
-from migwo_torch.report.wording import OBJECTIVES, counted, number
+from migwo_torch.report.wording import OBJECTIVES, counted, named, number
 from migwo_torch.scheduling.battery import Battery
 
 _SHOWN_OF_A_SIZE = 5
@@ -46,10 +46,11 @@ def siting_outcome(
     )
     sites.insert(1, "rank_for_size", sites.groupby(size).cumcount() + 1)
     best = sites.to_dict("records")[0]
+    site = named("bus", best["bus"])
     name, unit = OBJECTIVES[objective]
     name = "the daily peaks, summed" if objective == "peak" else name
     headline = (
-        f"The best site is bus {best['bus']} with {size[0]}: over {counted(best['days'], 'day')} "
+        f"The best site is {site} with {size[0]}: over {counted(best['days'], 'day')} "
         "it saves "
         f"{number(best['saving'], 1)} {unit} ({number(best['saving_percent'])} %) of {name}."
     )
@@ -71,7 +72,7 @@ def siting_outcome(
         }
     )
     by_bus = sites[size == size[0]].set_index("bus")["saving"].reindex(feeder.buses)
-    marked = (feeder.index(best["bus"]), f"Best: bus {best['bus']}")
+    marked = (feeder.index(best["bus"]), f"Best: {site}")
     plots = {
         "feeder": Plot(
             f"The saving with {size[0]} at each bus.",

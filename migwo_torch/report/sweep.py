@@ -18,6 +18,7 @@ _RESULTS = (
     ("loss_kw", "Losses (kW)", 3),
     ("saving", "Saving", 1),
     ("conversion_loss_kwh", "Conversion (kWh)", 2),
+    ("stored_change_kwh", "Stored (kWh)", 1),
     ("unpolished_objective", "Before polish", 2),
     ("saving_share", "Share of attainable", 4),
     ("min_voltage_pu", "Lowest voltage (pu)", 4),
@@ -34,6 +35,7 @@ _PLOTTED = (
     "migwo_better",
     "seconds",
 )
+_VIOLATION_COLUMNS = ["job", "time", "kind", "element", "name", "value", "limit", "excess"]
 _MOST_CURVES = 14
 _MOST_FAILURES = 10
 
@@ -100,9 +102,10 @@ def sweep_outcome(table: pd.DataFrame, jobs: list[Job], remarks: list[str]) -> O
         overview[title] = table[key].map(partial(number, decimals=decimals))
     plots = {
         f"compare_{key}": Plot(
-            f"{title}, for each job.", partial(_compare, done, swept, key, title)
+            f"{title}, for each job.",
+            partial(_compare, done.round({key: decimals + 1}), swept, key, title),
         )
-        for key, (title, _) in results.items()
+        for key, (title, decimals) in results.items()
         if key in _PLOTTED and swept
     }
     assumptions = [job["assumptions"] for job in jobs if "assumptions" in job]
@@ -116,8 +119,12 @@ def sweep_outcome(table: pd.DataFrame, jobs: list[Job], remarks: list[str]) -> O
         for name, job in zip(named, jobs, strict=True)
         for row in job.get("violations", ())
     ]
-    violations = pd.DataFrame(broken_limits) if any("violations" in job for job in jobs) else None
-    tables = {"results": table} | ({"violations": violations} if broken_limits else {})
+    violations = (
+        pd.DataFrame(broken_limits, columns=_VIOLATION_COLUMNS)
+        if any("violations" in job for job in jobs)
+        else None
+    )
+    tables = {"results": table} | ({"violations": violations} if violations is not None else {})
     return Outcome(headline, overview, {}, tables, plots, shared, violations, remarks)
 
 

@@ -26,6 +26,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
+def named(element: str, name: Any) -> str:
+    """Such as "bus 7", also for a bus that is called "Bus 7"."""
+    return str(name) if str(name).lower().startswith(element) else f"{element} {name}"
+
+
 def change(objective: str, before: float, after: float) -> str:
     """Such as "cuts line losses from 10.00 to 9.00 kWh (10.00 %)"."""
     name, unit = OBJECTIVES[objective]
@@ -51,8 +56,8 @@ def worst_violation(violations: pd.DataFrame) -> str:
         else:
             what = "SOC outside its limit" if kind == "soc" else kind
             described.append(
-                f"{what} by {row['excess']:.3g} {_UNITS[str(kind)]} at {row['element']} "
-                f"{row['name']}{when}"
+                f"{what} by {row['excess']:.3g} {_UNITS[str(kind)]} at "
+                f"{named(row['element'], row['name'])}{when}"
             )
     return "; ".join(described)
 
@@ -65,7 +70,7 @@ def violation_remarks(violations: pd.DataFrame) -> list[str]:
     return remarks
 
 
-def optimality(days: pd.DataFrame) -> tuple[dict[str, Any], str]:
+def optimality(days: pd.DataFrame, objective: str) -> tuple[dict[str, Any], str]:
     """How near the optimum these cases are together: figures, and a sentence."""
     rated = days[days["attainable_saving"].notna()]
     attainable, gap = rated["attainable_saving"].sum(), rated["gap"].sum()
@@ -75,13 +80,12 @@ def optimality(days: pd.DataFrame) -> tuple[dict[str, Any], str]:
         else float("nan")
     )
     figures = {"saving_share": share, "gap": gap if len(rated) else float("nan")}
+    distance = f"{number(gap, 3)} {OBJECTIVES[objective][1]}"
     reasons = "; ".join(dict.fromkeys(days.drop(rated.index)["reference_note"]))
     if rated.empty:
         return figures, f"The distance from the optimum is not known: {reasons}."
     if (rated["reference"] == "optimum").all():
-        reached = (
-            f"{percent(share)} of the attainable saving; the gap to the optimum is {number(gap, 3)}"
-        )
+        reached = f"{percent(share)} of the attainable saving; the gap to the optimum is {distance}"
     else:
         tight = int(rated["bound_tight"].sum())
         how = (
@@ -91,15 +95,12 @@ def optimality(days: pd.DataFrame) -> tuple[dict[str, Any], str]:
         )
         reached = (
             f"at least {percent(share)} of the attainable saving; the gap to the lower bound is "
-            f"{number(gap, 3)}, and the bound is {how}"
+            f"{distance}, and the bound is {how}"
         )
     sentence = (
         f"It reaches {reached}."
         if pd.notna(share)
-        else (
-            "No schedule within the limits saves anything; the gap to the best is "
-            f"{number(gap, 3)}."
-        )
+        else (f"No schedule within the limits saves anything; the gap to the best is {distance}.")
     )
     if len(rated) < len(days):
         sentence += f" Not rated: {counted(len(days) - len(rated), 'case')} ({reasons})."

@@ -63,7 +63,7 @@ def year_outcome(result: Schedules, objective: str, notes: list[str]) -> Outcome
             else "Every limit is kept."
         )
     )
-    rating, sentence = optimality(days)
+    rating, sentence = optimality(days, objective)
     shares = days[["saving_share", "unpolished_saving_share"]].mean()
     remarks = [sentence]
     if shares.notna().all() and not days["unpolished_objective"].equals(days["objective"]):

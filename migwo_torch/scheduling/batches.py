@@ -4,6 +4,7 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from itertools import groupby
+from operator import itemgetter
 
 import torch
 from torch import Tensor
@@ -17,6 +18,7 @@ from migwo_torch.threads import map_side_by_side
 _WOLF_VALUES_CPU = 2**19  # in a batch; more would leave the cache
 _WOLF_VALUES_GPU = 2**25
 _FLOW_VALUES = 2**20
+_LEAST_WIDTH = 100  # the polish takes as much memory as a feeder of this many buses
 _MOST_DAYS = 64
 
 
@@ -49,8 +51,13 @@ def solve_days(
 
 def _group(study: Study, days: Sequence[Day]) -> list[Sequence[Day]]:
     batches: list[Sequence[Day]] = []
-    for steps, group in groupby(days, lambda day: day.stop - day.start):
-        equal, size = list(group), _days_a_batch(study, steps)
+    lengths = [day.stop - day.start for day in days]
+    # Days of one length with no gap between them share a key.
+    keys = [
+        (n, day.start - n * index) for index, (day, n) in enumerate(zip(days, lengths, strict=True))
+    ]
+    for (steps, _), group in groupby(zip(keys, days, strict=True), itemgetter(0)):
+        equal, size = [day for _, day in group], _days_a_batch(study, steps)
         batches += [equal[first : first + size] for first in range(0, len(equal), size)]
     return batches
 
@@ -59,7 +66,7 @@ def _days_a_batch(study: Study, steps: int) -> int:
     if study.lookahead_hours is not None:
         return 1
     feeder, values = study.demand.feeder, steps * len(study.soc0_labels())
-    size = min(_MOST_DAYS, _FLOW_VALUES // (values * len(feeder.buses)))
+    size = min(_MOST_DAYS, _FLOW_VALUES // (values * max(len(feeder.buses), _LEAST_WIDTH)))
     if not isinstance(study.optimizer, Exact):
         values *= study.optimizer.population * study.method.runs * len(study.batteries)
         size = min(

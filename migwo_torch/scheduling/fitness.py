@@ -19,7 +19,7 @@ class Fitness:
     """Scores plans, a bounded number of values at a time."""
 
     def __init__(self, problem: Problem, method: Method) -> None:
-        self.problem, self._method = problem, method
+        self.problem, self.method = problem, method
         self.scale = problem.objective.scale()
         self._evaluate: Evaluator | None = None
         values_a_plan = math.prod(problem.plan_shape)
@@ -43,7 +43,7 @@ class Fitness:
         return self.problem.objective.stages(flow_kw, plan[:, 0], self.problem.storage), penalty
 
     def _score(self, plan: Tensor, soc_penalties: bool) -> Tensor:
-        problem, method = self.problem, self._method
+        problem, method = self.problem, self.method
         if self._evaluate is None:
             operation, flow = problem.operate(plan, replay=False)
             totals = Limits.of(problem.feeder, LIMIT_MARGIN).totals(flow)

@@ -120,10 +120,10 @@ class Network:
             column = columns.use(default, "network.default_profile")
             for position in rest:
                 follows[position] = column
-            scaled = f", times {self.load_scale:g}" if self.load_scale != 1 else ""
+            scaled = f"{self.load_scale:g} times " if self.load_scale != 1 else ""
             notes.append(
                 f"{'The other' if assigned else 'All'} {len(rest)} loads follow {default}; each "
-                f"is its nominal value{scaled} where its profile is 1."
+                f"is {scaled}its nominal value where its profile is 1."
             )
 
         own = self.feeder.nominal_parts_kva()[1]

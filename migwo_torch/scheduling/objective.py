@@ -13,6 +13,8 @@ from migwo_torch.errors import InputError, number_problem, raise_problems
 from migwo_torch.scheduling.arithmetic import ordered_sum
 from migwo_torch.scheduling.storage import Storage
 
+_CEILING_WEIGHT = 1e5  # more than the cycling that a kW of peak could spare
+
 
 @dataclass(frozen=True, eq=False)
 class Operation:
@@ -57,11 +59,12 @@ class Objective:
     export_price: Tensor | None = None
     wear_cost: float = 0.0
     function: Callable[[Operation], Tensor] | None = None
+    ceiling_kw: Tensor | None = None  # for "cycling": the least of it that holds this peak
 
     @property
     def flow(self) -> str:
         """The one figure of a load flow that `stages` needs."""
-        return "source_kw" if self.name in ("cost", "peak") else "loss_kw"
+        return "source_kw" if self.name in ("cost", "peak", "cycling") else "loss_kw"
 
     def scale(self) -> Tensor | float:
         """[days, 1, 1] What a kWh is worth at most, so that penalties outweigh any currency."""
@@ -74,6 +77,9 @@ class Objective:
         """[steps, days, starts, variants] Each step's part; for a peak, the power supplied."""
         if self.name == "peak":
             return flow_kw
+        if self.ceiling_kw is not None:
+            over_kw = (flow_kw - self.ceiling_kw).clamp(min=0)
+            return ordered_sum(charge_kw.abs().transpose(0, 1)) + _CEILING_WEIGHT * over_kw
         if self.name == "energy":
             flow_kw = flow_kw + ordered_sum(storage.conversion_loss_kw(charge_kw).transpose(0, 1))
         elif self.price is not None and self.export_price is not None:

@@ -5,6 +5,7 @@ taking the batteries in turn, it is the polish.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -12,6 +13,7 @@ from torch import Tensor
 
 from migwo_torch.scheduling.cheapest_path import cheapest_moves
 from migwo_torch.scheduling.fitness import Fitness
+from migwo_torch.scheduling.objective import Objective
 from migwo_torch.scheduling.stage_costs import penalty_slope, soft_limits, stage_costs
 from migwo_torch.scheduling.storage import Storage
 
@@ -19,6 +21,7 @@ _REACH = 7  # grid points on each side of the plan
 _WIDE, _FINEST = 2e-3, 1e-7  # values of `_Grid.spacing`
 _EXACT_POINTS = 128  # in that move
 _EXACT_STATES = 4000  # at most, in the range of the SOC
+_SAME_PEAK_KW = 1e-4
 _ROUNDING = 1e-12
 _STAY = 1e-9  # cost of moving a kW, so that a tie keeps the plan
 
@@ -61,12 +64,15 @@ def polish(fitness: Fitness, plan: Tensor) -> Tensor:
     if problem.has_one_control and name not in ("peak", "custom"):
         # One wide look finds the right hours to cycle in.
         return _tidy(
-            storage, _descend(fitness, plan, [_Grid(1 / 48, 96, 192), *_ladder(1 / 48, 2)])
+            storage,
+            _descend(fitness, plan, [_Grid(1 / 48, 96, _EXACT_STATES), *_ladder(1 / 48, 2)]),
         )
     # What depends on each other has to be revisited while the grid is still wide.
     plan = _descend(fitness, plan, _ladder(1 / _REACH, 2**0.25, _WIDE) + _ladder(_WIDE, 2))
     if not problem.has_one_control and name != "custom":
         plan = _trade_at_limits(fitness, plan)
+    if name == "peak":
+        plan = _stop_idle_cycling(fitness, plan)
     return _tidy(storage, plan)
 
 
@@ -96,6 +102,16 @@ def _trade_at_limits(fitness: Fitness, plan: Tensor) -> Tensor:
             traded = _improve(fitness, traded, battery, grid, stiffness)
     traded = _descend(fitness, traded, _ladder(_WIDE, 2))
     return torch.where(at_limit & (fitness(traded) < fitness(plan)), traded, plan)
+
+
+def _stop_idle_cycling(fitness: Fitness, plan: Tensor) -> Tensor:
+    """Many plans give the same peak. Take the one that moves least energy."""
+    problem = fitness.problem
+    peak_kw = fitness.stages(plan)[0].amax(0)
+    cycling = Objective("cycling", problem.objective.step_hours, ceiling_kw=peak_kw + _SAME_PEAK_KW)
+    relaxed = Fitness(replace(problem, objective=cycling), fitness.method)
+    calm = _descend(relaxed, plan, _ladder(1 / _REACH, 2**0.5))
+    return torch.where(fitness(calm) <= fitness(plan) + 2 * _SAME_PEAK_KW, calm, plan)
 
 
 def _ladder(first: float, ratio: float, last: float = _FINEST) -> list[_Grid]:

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from migwo_torch.errors import InputError
 from migwo_torch.report.files import FINISHED, FORMAT_VERSION
 from migwo_torch.report.publish import publish
 from migwo_torch.report.results import read_jobs, results_table
@@ -16,6 +17,8 @@ _RANGE_KEYS = ("task.start", "task.end", "task.part", "task.parts")
 
 def summarize(folder: Path) -> int:
     """Write results.csv and report.html. Returns the exit status: 1 if any job has no result."""
+    if (folder / "summary.json").exists():
+        raise InputError(f"{folder} is one run, with a report of its own; give a folder of runs")
     jobs, arguments = read_jobs(folder)
     finished = [job for job in jobs if job["status"] == FINISHED]
     inputs = finished[0].get("inputs", {}) if finished else {}

@@ -93,6 +93,7 @@ def test_summarize_rebuilds_from_any_folder_of_runs(migwo, tmp_path):
         "deeper/two": "ok",
         "one": "ok",
     }
+    assert "is one run" in migwo("summarize", "all/one").err
     assert "holds no summary.json" in migwo("summarize", "nowhere").err
 
 

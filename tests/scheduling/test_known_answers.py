@@ -60,6 +60,7 @@ def test_the_peak_falls_by_what_the_energy_allows(optimizer):
     battery = lossless(capacity_kwh=300, soc0=0.0)
     result = solve([100, 100, 900, 800, 100], battery, optimizer, NO_LOSSES, objective="peak")
     assert (result.base_objective, result.objective) == pytest.approx((900, 700), abs=0.01)
+    assert np.abs(powers(result)).sum() == pytest.approx(600, abs=0.1)  # and no cycling besides
 
 
 @SOLVERS
