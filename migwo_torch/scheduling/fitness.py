@@ -36,11 +36,13 @@ class Fitness:
         scores = [self._score(part, soc_penalties) for part in plan.split(self.plans_at_once, -1)]
         return scores[0] if len(scores) == 1 else torch.cat(scores, -1)
 
-    def stages(self, plan: Tensor) -> tuple[Tensor, Tensor | None]:
+    def stages(self, plan: Tensor, blur_kw: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
         """Each step's part of a built-in objective, and its unscaled penalty."""
         assert self._evaluate is not None
         flow_kw, penalty = self._evaluate(plan)
-        return self.problem.objective.stages(flow_kw, plan[:, 0], self.problem.storage), penalty
+        return self.problem.objective.stages(
+            flow_kw, plan[:, 0], self.problem.storage, blur_kw
+        ), penalty
 
     def _score(self, plan: Tensor, soc_penalties: bool) -> Tensor:
         problem, method = self.problem, self.method

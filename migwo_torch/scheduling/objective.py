@@ -73,8 +73,13 @@ class Objective:
         dearest = torch.maximum(self.price.abs(), self.export_price.abs()).amax(0) + self.wear_cost
         return torch.where(dearest > 0, dearest, 1.0)
 
-    def stages(self, flow_kw: Tensor, charge_kw: Tensor, storage: Storage) -> Tensor:
-        """[steps, days, starts, variants] Each step's part; for a peak, the power supplied."""
+    def stages(
+        self, flow_kw: Tensor, charge_kw: Tensor, storage: Storage, blur_kw: Tensor | None = None
+    ) -> Tensor:
+        """[steps, days, starts, variants] Each step's part; for a peak, the power supplied.
+
+        `blur_kw` rounds off the corner between the import and the export price.
+        """
         if self.name == "peak":
             return flow_kw
         if self.ceiling_kw is not None:
@@ -85,7 +90,11 @@ class Objective:
         elif self.price is not None and self.export_price is not None:
             price = torch.where(flow_kw > 0, self.price.to(flow_kw), self.export_price.to(flow_kw))
             delivered_kw = -ordered_sum(charge_kw.clamp(max=0).transpose(0, 1))
-            flow_kw = flow_kw * price + delivered_kw * self.wear_cost
+            bill = flow_kw * price + delivered_kw * self.wear_cost
+            if blur_kw is not None:
+                near_kw = (blur_kw - flow_kw.abs()).clamp(min=0)
+                bill += (self.price - self.export_price) * near_kw.square() / (4 * blur_kw)
+            flow_kw = bill
         return flow_kw if self.step_hours == 1 else flow_kw * self.step_hours  # eq. 5, as energy
 
     def total(self, stages: Tensor) -> Tensor:

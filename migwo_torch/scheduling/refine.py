@@ -11,6 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from migwo_torch.scheduling.arithmetic import ordered_sum
 from migwo_torch.scheduling.cheapest_path import cheapest_moves
 from migwo_torch.scheduling.fitness import Fitness
 from migwo_torch.scheduling.objective import Objective
@@ -22,6 +23,7 @@ _WIDE, _FINEST = 2e-3, 1e-7  # values of `_Grid.spacing`
 _EXACT_POINTS = 128  # in that move
 _EXACT_STATES = 4000  # at most, in the range of the SOC
 _SAME_PEAK_KW = 1e-4
+_STRIDES = (0, 0.5, 1, 2, 4, 8, 16, 64)
 _ROUNDING = 1e-12
 _STAY = 1e-9  # cost of moving a kW, so that a tie keeps the plan
 
@@ -80,8 +82,7 @@ def _descend(fitness: Fitness, plan: Tensor, grids: list[_Grid]) -> Tensor:
     """The best plan met while improving each battery on each grid."""
     best, score = plan, fitness(plan)
     for grid in grids:
-        for battery in range(plan.shape[2]):
-            plan = _improve(fitness, plan, battery, grid)
+        plan = _improve_all(fitness, plan, grid)
         new_score = fitness(plan)
         best, score = torch.where(new_score <= score, plan, best), torch.minimum(new_score, score)
         if fitness.problem.objective.name == "custom":  # its stages hold only for small moves
@@ -98,8 +99,7 @@ def _trade_at_limits(fitness: Fitness, plan: Tensor) -> Tensor:
     traded = plan
     for grid in _ladder(1 / _REACH, 2 ** (1 / 16), _WIDE / 8):
         stiffness = soft_limits(fitness, traded, _point_kw(storage, grid.spacing))
-        for battery in range(plan.shape[2]):
-            traded = _improve(fitness, traded, battery, grid, stiffness)
+        traded = _improve_all(fitness, traded, grid, stiffness)
     traded = _descend(fitness, traded, _ladder(_WIDE, 2))
     return torch.where(at_limit & (fitness(traded) < fitness(plan)), traded, plan)
 
@@ -135,6 +135,26 @@ def _largest_move(storage: Storage) -> Tensor:
 
 def _point_kw(storage: Storage, spacing: float) -> Tensor:
     return spacing * (_largest_move(storage) / storage.soc_per_charge_kw).max()
+
+
+def _improve_all(
+    fitness: Fitness, plan: Tensor, grid: _Grid, stiffness: Tensor | None = None
+) -> Tensor:
+    """Each battery in turn, then on in the direction that they took together."""
+    storage, before = fitness.problem.storage, plan
+    for battery in range(plan.shape[2]):
+        plan = _improve(fitness, plan, battery, grid, stiffness)
+    if plan.shape[2] == 1 or fitness.problem.objective.name == "custom":
+        return plan
+    # Batteries that undo each other's work can only unwind it a point at a time.
+    further = plan + (plan - before) * plan.new_tensor(_STRIDES)
+    further[:, 1:].clamp_(-1, 1)
+    further[:, 0].clamp_(-storage.max_discharge_kw, storage.max_charge_kw)
+    further = storage.repair(further)
+    cost = ordered_sum(
+        stage_costs(fitness, plan, further, _point_kw(storage, grid.spacing), stiffness)
+    )
+    return further.gather(-1, cost.argmin(-1, keepdim=True).expand_as(plan))
 
 
 def _improve(

@@ -7,6 +7,7 @@ from migwo_torch.scheduling.fitness import Fitness
 
 _STIFFNESS = 0.15  # the penalty for one point past a limit, in kWh for each kWh of that point
 _PROBE_POINTS = 7
+_BLUR_POINTS = 8  # narrower, and a move of one point is too coarse to balance two steps
 
 
 def stage_costs(
@@ -21,11 +22,13 @@ def stage_costs(
             trial[step] = option
             costs.append(fitness(trial))
         return torch.stack(costs)
-    cost, penalty = fitness.stages(options)
+    # Batteries that are moved one at a time would stick at a corner that they share.
+    width_kw = _BLUR_POINTS * point_kw
+    cost, penalty = fitness.stages(options, None if fitness.problem.has_one_control else width_kw)
     if objective.name == "peak":
         # A sum of exponentials stands in for the maximum, and nears it as the grid shrinks.
-        over = (cost - fitness.stages(plan)[0].amax(0)) / point_kw
-        cost = point_kw * (over.clamp(max=0).exp() + over.clamp(min=0))
+        over = (cost - fitness.stages(plan)[0].amax(0)) / width_kw
+        cost = width_kw * (over.clamp(max=0).exp() + over.clamp(min=0))
     if penalty is None:
         return cost
     if stiffness is not None:

@@ -92,7 +92,7 @@ def rating_table(
         _array(r.value.expand_as(found.value)).flatten() for r in (base, unpolished, found)
     )
     attainable = before - best
-    something = attainable > _NOTHING_TO_SAVE * np.abs(before)
+    something = attainable > _NOTHING_TO_SAVE * (1 + np.abs(before))
     notes = [
         rating.note + ("" if saves or rating.kind == "none" else f"; {_why_no_share(saving)}")
         for rating, saves, saving in zip(ratings, something, attainable, strict=True)

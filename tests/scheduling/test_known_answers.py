@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import scipy.optimize
 from cases import QUICK, at_the_end, lossless, one_line, one_line_loss_kw, stored_kwh
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import migwo_torch as mt
@@ -154,6 +154,30 @@ def test_two_batteries_at_one_bus_act_as_one():
     day = parts.days.iloc[0]
     assert day["reference"] == "bound" and day["bound_tight"]
     assert day["reference_objective"] == pytest.approx(whole.loss_kwh, abs=1e-4)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000))
+def test_unequal_batteries_do_not_undo_each_other_under_a_peak(seed):
+    fleet = [lossless(power_kw=2000), lossless(round_trip_efficiency=0.6)]
+    result = solve(
+        [100, 300],
+        fleet,
+        feeder=NO_LOSSES,
+        objective="peak",
+        seed=seed,
+        method=mt.Method(optimum=False),
+    )
+    assert result.objective == pytest.approx(200, abs=0.05)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000))
+def test_surplus_goes_to_the_better_battery_when_exports_earn_nothing(seed):
+    fleet = [lossless(round_trip_efficiency=0.5), lossless(round_trip_efficiency=0.9)]
+    options = {"objective": mt.Cost(1.0, 0.0), "method": mt.Method(optimum=False), "seed": seed}
+    result = solve([-100, -120, 900], fleet, mt.GWO(5, 2), NO_LOSSES, **options)
+    assert result.objective == pytest.approx(900 - 0.9 * 220, abs=0.05)
 
 
 def test_a_custom_objective_sees_the_flows():
