@@ -1,15 +1,17 @@
 """How far a schedule is from the optimum."""
 
+import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from migwo_torch.scheduling.exact import solve_exactly
 from migwo_torch.scheduling.fitness import Fitness
+from migwo_torch.scheduling.polish import polish
 from migwo_torch.scheduling.problem import Problem
-from migwo_torch.scheduling.refine import solve_exactly
 from migwo_torch.scheduling.relaxation import relax, why_no_bound
-from migwo_torch.scheduling.replay import Replay, replay
+from migwo_torch.scheduling.replay import replay
 
 _ACCURACY = 1e-6  # of a bound, relative to the objective
 _TIGHT = 1e-3  # of the attainable saving
@@ -34,28 +36,51 @@ def why_not_exact(problem: Problem) -> str | None:
     return "a custom objective" if problem.objective.function else None
 
 
-def rate(fitness: Fitness, found: Replay, base_value: Tensor, is_exact: bool) -> list[Rating]:
-    """A rating for each day and start, in that order."""
+def rate(
+    fitness: Fitness, plan: Tensor, base_value: Tensor, is_exact: bool
+) -> tuple[Tensor, list[Rating]]:
+    """The plan to report, and a rating for each day and start, in that order."""
     problem = fitness.problem
+    cases = math.prod(problem.plan_shape[3:])
+    if not fitness.method.optimum:
+        return plan, [Rating("none", "optimizer.optimum is off")] * cases
     if not why_not_exact(problem):
+        found = replay(problem, plan)
         best = found if is_exact else replay(problem, solve_exactly(fitness))
-        cases = zip(
-            *(_listed(t) for t in (found.value, found.feasible, best.value, best.feasible)),
-            strict=True,
-        )
-        return [_against_optimum(*case) for case in cases]
-    days, starts = found.value.shape
+        figures = map(_listed, (found.value, found.feasible, best.value, best.feasible))
+        return plan, [_against_optimum(*case) for case in zip(*figures, strict=True)]
     if reason := why_no_bound(problem):
-        return [Rating("none", reason)] * (days * starts)
+        return plan, [Rating("none", reason)] * cases
+    return _rate_by_relaxation(fitness, plan, base_value)
+
+
+def _rate_by_relaxation(
+    fitness: Fitness, plan: Tensor, base: Tensor
+) -> tuple[Tensor, list[Rating]]:
+    problem = fitness.problem
+    days, starts = problem.plan_shape[3:]
     relaxed = [relax(problem, day, start) for day in range(days) for start in range(starts)]
     idle = torch.zeros(problem.plan_shape[:3], dtype=torch.float64)
-    plans = torch.stack([idle if plan is None else plan for _, plan in relaxed], -1)
-    witness = replay(
-        problem, problem.storage.repair(plans.view(*problem.plan_shape, 1).to(found.value.device))
-    )
-    reached = torch.minimum(*(r.value.where(r.feasible, torch.inf) for r in (found, witness)))
-    figures = (_listed(t) for t in (base_value.expand_as(reached), reached, found.feasible))
-    return [_against_bound(r.bound, *case) for r, *case in zip(relaxed, *figures, strict=True)]
+    plans = torch.stack([idle if each is None else each for _, each in relaxed], -1)
+    witness = problem.storage.repair(plans.view(plan.shape).to(plan.device))
+    bound = plan.new_tensor([each.bound for each in relaxed]).view(days, starts)
+    near = _TIGHT * (base - bound).abs() + _ACCURACY * (1 + bound.abs())
+
+    def reached(each: Tensor) -> Tensor:
+        found = replay(problem, each)
+        return found.value.where(found.feasible, torch.inf)
+
+    # The polish is local. Where it fell short, the relaxation's own powers may be a better start.
+    value, adopted = reached(plan), torch.zeros_like(bound, dtype=torch.bool)
+    short = value > problem.value(problem.operate(witness)[0])[..., 0] + near
+    if fitness.method.polish and short.any():
+        polished = polish(fitness, witness)
+        adopted = short & (reached(polished) < value)
+        plan = torch.where(adopted.unsqueeze(-1), polished, plan)
+        value = reached(plan)
+    least = torch.minimum(value, reached(witness))
+    figures = map(_listed, (bound, least, least <= bound + near, value.isfinite(), adopted))
+    return plan, [_against_bound(*case) for case in zip(*figures, strict=True)]
 
 
 def _listed(values: Tensor) -> list:
@@ -72,16 +97,18 @@ def _against_optimum(value: float, feasible: bool, best: float, best_feasible: b
     return Rating("none", "no schedule keeps the limits")
 
 
-def _against_bound(bound: float, base: float, reached: float, feasible: bool) -> Rating:
+def _against_bound(
+    bound: float, reached: float, tight: bool, feasible: bool, adopted: bool
+) -> Rating:
     """The bound is tight if a schedule that keeps the limits is known to reach it."""
     if bound == torch.inf and not feasible:
         return Rating("none", "no schedule keeps the limits")
-    if not abs(bound) < torch.inf:
+    if not math.isfinite(bound):
         return Rating("none", "the cone solver did not reach its accuracy")
     if not feasible:
         return Rating("none", "this schedule breaks limits, so no bound applies to it")
-    tight = reached - bound <= _TIGHT * abs(base - bound) + _ACCURACY * abs(bound)
     note = "by the cone relaxation, " + (
         "tight" if tight else "not tight: the optimum may be higher"
     )
+    note += "; the schedule was polished from its powers, which beat the wolves'" * adopted
     return Rating("bound", note, min(bound, reached), tight)

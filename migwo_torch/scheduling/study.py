@@ -15,12 +15,13 @@ from migwo_torch.optim.settings import GWO, MIGWO, check_size
 from migwo_torch.scheduling import tabulate
 from migwo_torch.scheduling.battery import Battery
 from migwo_torch.scheduling.demand import Day, Demand
+from migwo_torch.scheduling.exact import solve_exactly
 from migwo_torch.scheduling.fitness import Fitness
 from migwo_torch.scheduling.method import Exact, Method
 from migwo_torch.scheduling.objective import Cost, build_objective
+from migwo_torch.scheduling.polish import polish
 from migwo_torch.scheduling.problem import Problem
-from migwo_torch.scheduling.rating import Rating, rate, why_not_exact
-from migwo_torch.scheduling.refine import polish, solve_exactly
+from migwo_torch.scheduling.rating import rate, why_not_exact
 from migwo_torch.scheduling.replay import replay
 from migwo_torch.scheduling.results import Schedules
 from migwo_torch.scheduling.search import search
@@ -153,12 +154,10 @@ def solve_batch(
         searched, history = search(fitness, study.optimizer, method, study.seed, on_iteration)
         plan = polish(fitness, searched) if method.polish else searched
 
-    base, found = replay(problem, None), replay(problem, plan)
+    base = replay(problem, None)
+    plan, ratings = rate(fitness, plan, base.value, isinstance(study.optimizer, Exact))
+    found = replay(problem, plan)
     unpolished = found if plan is searched else replay(problem, searched)
-    if method.optimum:
-        ratings = rate(fitness, found, base.value, isinstance(study.optimizer, Exact))
-    else:
-        ratings = [Rating("none", "optimizer.optimum is off")] * found.value.numel()
     rated = tabulate.rating_table(ratings, base, unpolished, found)
 
     steps = days[0].stop - days[0].start

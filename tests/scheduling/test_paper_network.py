@@ -12,8 +12,8 @@ from cases import QUICK, newton, random_elements, stored_kwh
 
 import migwo_torch as mt
 from migwo_torch.scheduling.evaluation import DirectFlows
+from migwo_torch.scheduling.exact import solve_exactly
 from migwo_torch.scheduling.fitness import Fitness
-from migwo_torch.scheduling.refine import solve_exactly
 from migwo_torch.scheduling.replay import replay
 from migwo_torch.scheduling.study import Study, solve_batch
 from migwo_torch.scheduling.table import Table
@@ -161,15 +161,31 @@ def test_a_day_is_the_same_alone_in_a_batch_and_again(modelled, batteries, objec
 def test_three_batteries_reach_a_tight_bound_also_at_a_voltage_limit(modelled, objective):
     days = modelled.loc["2023-07-12":"2023-07-14"]
     goal = mt.Cost(0.1 + 0.05 * np.sin(np.arange(72) / 3)) if objective == "cost" else objective
-    found = mt.schedule_days(
-        NETWORK, days, [mt.Battery(bus) for bus in (14, 18, 31)], objective=goal, optimizer=QUICK
-    ).days
-    assert (
-        found["feasible"].all()
-        and found["bound_tight"].all()
-        and found["base_violation_count"].any()
+    fleet = [mt.Battery(bus) for bus in (14, 18, 31)]
+    rated, own = (
+        mt.schedule_days(
+            NETWORK, days, fleet, objective=goal, optimizer=QUICK, method=mt.Method(optimum=flag)
+        ).days
+        for flag in (True, False)  # without the relaxation, the polish has no second start
     )
-    assert found["saving_share"].between(0.995, 1).all()
+    assert (
+        own["feasible"].all() and rated["bound_tight"].all() and own["base_violation_count"].any()
+    )
+    assert (
+        ((own["base_objective"] - own["objective"]) / rated["attainable_saving"])
+        .between(0.995, 1)
+        .all()
+    )
+    assert rated["saving_share"].between(0.998, 1).all()
+
+
+def test_where_the_polish_falls_short_the_relaxation_gives_a_better_start(modelled, monkeypatch):
+    monkeypatch.setattr("migwo_torch.scheduling.study.polish", lambda fitness, plan: plan)
+    day = mt.schedule(
+        NETWORK, modelled.loc["2023-07-13"], [BATTERY, mt.Battery(31)], optimizer=QUICK
+    ).days.iloc[0]
+    assert day["saving_share"] > 0.999 and "polished from" in day["reference_note"]
+    assert day["unpolished_objective"] > day["objective"] + 1
 
 
 def test_a_bound_that_charges_and_discharges_at_once_is_not_tight(georgia):
