@@ -114,7 +114,10 @@ def test_summarize_rebuilds_from_any_folder_of_runs(migwo, tmp_path):
     ],
     ids=["joblib", "submitit", "ray", "ray-cluster"],
 )
-def test_each_launcher_gives_the_serial_results(migwo, day_file, tmp_path, prefix, launcher):
+def test_each_launcher_gives_the_serial_results(
+    migwo, day_file, tmp_path, monkeypatch, prefix, launcher
+):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)  # for `ray`
     if prefix and (sys.platform != "linux" or subprocess.call([ISOLATED, "local", "true"])):
         pytest.skip("Ray is only run in a network namespace, and none can be made here")
     command = [
