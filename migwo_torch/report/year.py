@@ -113,6 +113,8 @@ def year_outcome(result: Schedules, objective: str, notes: list[str]) -> Outcome
             "All days, from the best to the worst.", partial(_sorted_days, solved, what)
         ),
     }
+    if len(table) == 1:  # nothing to compare
+        del plots["best_soc0"]
     return Outcome(
         headline,
         _overview(table),
