@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 import migwo_torch as mt
-from migwo_torch.tasks.config_errors import default_config, setting_keys, task_keys
+from migwo_torch.io.defaults import default_config, setting_keys, task_keys
 
 PROJECT = Path(__file__).resolve().parents[1]
 PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]}

@@ -2,22 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from importlib.resources import files
 from typing import Any
-
-import yaml
 
 from migwo_torch.errors import InputError
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.ieee33 import ieee33
+from migwo_torch.io.defaults import default_config
 from migwo_torch.io.feeders.options import as_list
 from migwo_torch.scheduling.network import Generator, Network
 
 
 def ieee33_adn() -> Network:
     """The paper's network: loads times 1.6, six building types, wind turbines and PV arrays."""
-    config = files("migwo_torch.conf") / "network" / "ieee33_adn.yaml"
-    return build_network(ieee33(), yaml.safe_load(config.read_text("utf-8")))
+    return build_network(ieee33(), default_config("network", "ieee33_adn.yaml"))
 
 
 def build_network(feeder: Feeder, config: Mapping[str, Any]) -> Network:
@@ -37,7 +34,6 @@ def _generators(entry: Any) -> list[Generator]:
     if not isinstance(entry, Mapping) or not {"bus", "rated_kw"} <= set(entry) <= known:
         raise InputError(
             f"network.generators holds {entry!r}; give bus and rated_kw, and optionally profile "
-            "and "
-            "rated_kvar, as in [{bus: 18, rated_kw: 500, profile: pv}]"
+            "and rated_kvar, as in [{bus: 18, rated_kw: 500, profile: pv}]"
         )
     return [Generator(**{**entry, "bus": bus}) for bus in as_list(entry["bus"])]

@@ -11,6 +11,7 @@ from typing import Any
 from migwo_torch.errors import InputError
 
 FORMAT_VERSION = 1
+FAILURE_FILE = "failure.json"
 FINISHED, FAILED, MISSING = "ok", "failed", "missing"
 
 
@@ -81,6 +82,6 @@ def finished_summary(folder: Path) -> dict[str, Any] | None:
 
 def write_failure(folder: Path, summary: Mapping[str, Any]) -> None:
     """Record a failure, beside an earlier result if there is one, and never in its place."""
-    name = "failure.json" if finished_summary(folder) else "summary.json"
+    name = FAILURE_FILE if finished_summary(folder) else "summary.json"
     with contextlib.suppress(InputError):  # the disk may be the reason for the failure
         write_files(folder, {name: json_bytes({**summary, "status": FAILED})})

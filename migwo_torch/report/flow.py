@@ -11,6 +11,7 @@ from migwo_torch.report.drawing import VERMILION, label, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.wording import counted, named, number, worst_violation
+from migwo_torch.scheduling.replay import ON_THE_LIMIT
 from migwo_torch.scheduling.survey import Survey
 
 _MOST_TICKS = 35
@@ -129,7 +130,7 @@ def _violations(found: Survey, feeder: Feeder) -> pd.DataFrame:
         rows = pd.DataFrame(
             columns | {"value": table[value], "limit": table[limit], "excess": excess}
         )
-        parts.append(rows[rows["excess"] > 1e-9])
+        parts.append(rows[rows["excess"] > ON_THE_LIMIT])
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 

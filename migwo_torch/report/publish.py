@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from migwo_torch.report.files import json_bytes, write_files
+from migwo_torch.report.files import FAILURE_FILE, json_bytes, write_files
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.page import page
 
@@ -43,7 +43,7 @@ def publish(
         said = {"headline": outcome.headline, **outcome.figures, "assumptions": outcome.notes}
         contents["summary.json"] = json_bytes(header | said | inputs)
     write_files(folder, contents)
-    (folder / "failure.json").unlink(missing_ok=True)
+    (folder / FAILURE_FILE).unlink(missing_ok=True)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from migwo_torch.errors import InputError
-from migwo_torch.report.files import FAILED, MISSING, read_json
+from migwo_torch.report.files import FAILED, FAILURE_FILE, MISSING, read_json
 
 Job = dict[str, Any]
 _NOT_RESULTS = ("format_version", "headline", "command", "folder")
@@ -43,7 +43,7 @@ def read_jobs(folder: Path) -> tuple[list[Job], list[str] | None]:
 
 
 def _read_job(root: Path, folder: Path) -> Job:
-    failure = folder / "failure.json"
+    failure = folder / FAILURE_FILE
     try:
         job = read_json(failure if failure.is_file() else folder / "summary.json")
     except InputError as error:

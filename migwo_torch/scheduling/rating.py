@@ -11,7 +11,7 @@ from migwo_torch.scheduling.fitness import Fitness
 from migwo_torch.scheduling.polish import polish
 from migwo_torch.scheduling.problem import Problem
 from migwo_torch.scheduling.relaxation import relax, why_no_bound
-from migwo_torch.scheduling.replay import replay
+from migwo_torch.scheduling.replay import Replay, replay
 
 _ACCURACY = 1e-6  # of a bound, relative to the objective
 _TIGHT = 1e-3  # of the attainable saving
@@ -66,21 +66,22 @@ def _rate_by_relaxation(
     bound = plan.new_tensor([each.bound for each in relaxed]).view(days, starts)
     near = _TIGHT * (base - bound).abs() + _ACCURACY * (1 + bound.abs())
 
-    def reached(each: Tensor) -> Tensor:
-        found = replay(problem, each)
-        return found.value.where(found.feasible, torch.inf)
-
     # The polish is local. Where it fell short, the relaxation's own powers may be a better start.
-    value, adopted = reached(plan), torch.zeros_like(bound, dtype=torch.bool)
-    short = value > problem.value(problem.operate(witness)[0])[..., 0] + near
+    value, witnessed = _reached(replay(problem, plan)), replay(problem, witness)
+    adopted = torch.zeros_like(bound, dtype=torch.bool)
+    short = value > witnessed.value + near
     if fitness.method.polish and short.any():
         polished = polish(fitness, witness)
-        adopted = short & (reached(polished) < value)
+        adopted = short & (_reached(replay(problem, polished)) < value)
         plan = torch.where(adopted.unsqueeze(-1), polished, plan)
-        value = reached(plan)
-    least = torch.minimum(value, reached(witness))
+        value = _reached(replay(problem, plan))
+    least = torch.minimum(value, _reached(witnessed))
     figures = map(_listed, (bound, least, least <= bound + near, value.isfinite(), adopted))
     return plan, [_against_bound(*case) for case in zip(*figures, strict=True)]
+
+
+def _reached(found: Replay) -> Tensor:
+    return found.value.where(found.feasible, torch.inf)
 
 
 def _listed(values: Tensor) -> list:

@@ -9,7 +9,7 @@ from migwo_torch.grid.totals import Limits
 from migwo_torch.scheduling.objective import Operation
 from migwo_torch.scheduling.problem import Problem
 
-_ROUNDING = 1e-9  # past a limit by less is on it
+ON_THE_LIMIT = 1e-9  # past a limit by less is on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Check:
 
     @property
     def broken(self) -> Tensor:
-        return self.excess > _ROUNDING
+        return self.excess > ON_THE_LIMIT
 
 
 @dataclass(frozen=True, eq=False)

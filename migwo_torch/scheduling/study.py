@@ -10,7 +10,13 @@ import torch
 from torch import Tensor
 
 from migwo_torch.errors import InputError, number_problem, raise_problems
-from migwo_torch.limits import MAX_BATTERIES, MAX_HORIZON_STEPS, MAX_REPLAY_VALUES, MAX_SEED
+from migwo_torch.limits import (
+    MAX_BATTERIES,
+    MAX_HORIZON_STEPS,
+    MAX_LOOKAHEAD_HOURS,
+    MAX_REPLAY_VALUES,
+    MAX_SEED,
+)
 from migwo_torch.optim.settings import GWO, MIGWO, check_size
 from migwo_torch.scheduling import tabulate
 from migwo_torch.scheduling.battery import Battery
@@ -56,7 +62,9 @@ class Study:
         if self.soc0 is not None and not 0 < len(set(self.soc0)) == len(self.soc0):
             found.append(f"task.soc0 is {list(self.soc0)}; give one or more different values")
         if self.lookahead_hours is not None:
-            found.append(number_problem("task.lookahead_hours", self.lookahead_hours, 0, 24 * 14))
+            found.append(
+                number_problem("task.lookahead_hours", self.lookahead_hours, 0, MAX_LOOKAHEAD_HOURS)
+            )
         raise_problems("", found)
         self.starts()
         self.sites()

@@ -19,7 +19,13 @@ from omegaconf.errors import OmegaConfBaseException
 import migwo_torch
 from migwo_torch.errors import InputError
 from migwo_torch.limits import MAX_FILE_BYTES
-from migwo_torch.report.files import FINISHED, FORMAT_VERSION, finished_summary, write_failure
+from migwo_torch.report.files import (
+    FAILURE_FILE,
+    FINISHED,
+    FORMAT_VERSION,
+    finished_summary,
+    write_failure,
+)
 from migwo_torch.tasks.config_errors import describe
 from migwo_torch.tasks.settings import Config, Settings, check_settings, locate_inputs
 
@@ -53,7 +59,7 @@ def run_job(config: DictConfig) -> float | None:
         earlier = finished_summary(folder) if in_sweep else None
         if earlier and earlier.get("inputs") == summary["inputs"]:
             print(f"Skipped, already finished: {summary['command']}")
-            (folder / "failure.json").unlink(missing_ok=True)
+            (folder / FAILURE_FILE).unlink(missing_ok=True)
             return earlier.get("objective")
         return _run_task(settings, folder, summary, hydra.launcher if in_sweep else None)
     except Exception as error:

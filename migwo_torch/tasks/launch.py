@@ -15,8 +15,8 @@ from hydra.core.plugins import Plugins
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
+from migwo_torch.io.defaults import default_config
 from migwo_torch.report.files import FORMAT_VERSION, json_bytes, write_files
-from migwo_torch.tasks.config_errors import default_config
 
 started_sweeps: list[Path] = []
 _LONGEST_NAME = 60

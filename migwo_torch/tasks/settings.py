@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from migwo_torch.errors import InputError, choice_problem, number_problem, raise_problems
+from migwo_torch.io.defaults import setting_keys, task_keys
 from migwo_torch.io.feeders.options import FeederOptions, as_list
 from migwo_torch.io.series.options import checked_options
 from migwo_torch.limits import MAX_BATTERIES, MAX_SEED
 from migwo_torch.optim.settings import GWO, MIGWO
 from migwo_torch.scheduling.battery import Battery
 from migwo_torch.scheduling.method import Exact, Method
-from migwo_torch.tasks.config_errors import setting_keys, task_keys, unknown_key
+from migwo_torch.tasks.config_errors import unknown_key
 from migwo_torch.tasks.task_checks import task_problems
 
 Config = dict[str, Any]

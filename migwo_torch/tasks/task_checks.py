@@ -5,7 +5,7 @@ from typing import Any
 
 from migwo_torch.errors import choice_problem, number_problem
 from migwo_torch.io.feeders.options import as_list
-from migwo_torch.limits import MAX_POPULATION, MAX_RUNS
+from migwo_torch.limits import MAX_LOOKAHEAD_HOURS, MAX_POPULATION, MAX_RUNS
 
 _SWITCHES = ("carry_soc", "shifted", "ablation")
 _WHOLE_NUMBERS = {"days": 366, "parts": 10_000, "runs": MAX_RUNS, "samples": 10**10}
@@ -73,7 +73,7 @@ def _setting_problems(key: str, value: Any) -> list[str | None]:
             for n in as_list(value) or [None]
         ]
     if key == "lookahead_hours":
-        return [number_problem(setting, value, 0, 24 * 14)]
+        return [number_problem(setting, value, 0, MAX_LOOKAHEAD_HOURS)]
     return [_date_problem(setting, value)] if key in ("start", "end") else []
 
 

@@ -28,8 +28,6 @@ def run(job: Run) -> Outcome:
             "hours after it, and rated against the optimum of that window."
         )
 
-    for day in days:
-        study.check([day])
     # A GPU draws other random numbers than a CPU, so the kind of device is an input too.
     done = open_checkpoint(job.folder, job.inputs | {"device": job.device.type})
     finished = {date for batch in done for date in batch.days["date"]}

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import migwo_torch as mt
-from migwo_torch.tasks.config_errors import setting_keys, task_keys
+from migwo_torch.io.defaults import setting_keys, task_keys
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface.json").read_text("utf-8"))
