@@ -137,6 +137,6 @@ hydra:
     subdir: ${migwo_name:${hydra.overrides.task}}
   callbacks:
     sweep:
-      _target_: migwo_torch.tasks.launch.SweepStart
+      _target_: migwo_torch.jobs.launch.SweepStart
       environment:
         RAY_USAGE_STATS_ENABLED: "0"

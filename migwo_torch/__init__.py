@@ -17,17 +17,17 @@ if TYPE_CHECKING:
     from migwo_torch.io.series.read import read_prices as read_prices
     from migwo_torch.io.series.read import read_profiles as read_profiles
     from migwo_torch.optim.minimize import minimize as minimize
-    from migwo_torch.optim.settings import GWO as GWO
-    from migwo_torch.optim.settings import MIGWO as MIGWO
-    from migwo_torch.report.results import load_results as load_results
+    from migwo_torch.optim.optimizers import GWO as GWO
+    from migwo_torch.optim.optimizers import MIGWO as MIGWO
     from migwo_torch.scheduling.api import schedule as schedule
     from migwo_torch.scheduling.api import schedule_days as schedule_days
-    from migwo_torch.scheduling.battery import Battery as Battery
-    from migwo_torch.scheduling.method import Exact as Exact
-    from migwo_torch.scheduling.method import Method as Method
-    from migwo_torch.scheduling.network import Generator as Generator
-    from migwo_torch.scheduling.network import Network as Network
-    from migwo_torch.scheduling.objective import Cost as Cost
+    from migwo_torch.scheduling.model.battery import Battery as Battery
+    from migwo_torch.scheduling.model.method import Exact as Exact
+    from migwo_torch.scheduling.model.method import Method as Method
+    from migwo_torch.scheduling.model.network import Generator as Generator
+    from migwo_torch.scheduling.model.network import Network as Network
+    from migwo_torch.scheduling.model.objective import Cost as Cost
+    from migwo_torch.store.summaries import load_results as load_results
 
 __version__ = "0.1.0"
 
@@ -42,13 +42,13 @@ _EXPORTS = {
     "io.networks": ["ieee33_adn"],
     "io.series.read": ["read_prices", "read_profiles"],
     "optim.minimize": ["minimize"],
-    "optim.settings": ["GWO", "MIGWO"],
-    "report.results": ["load_results"],
+    "optim.optimizers": ["GWO", "MIGWO"],
+    "store.summaries": ["load_results"],
     "scheduling.api": ["schedule", "schedule_days"],
-    "scheduling.battery": ["Battery"],
-    "scheduling.method": ["Exact", "Method"],
-    "scheduling.network": ["Generator", "Network"],
-    "scheduling.objective": ["Cost"],
+    "scheduling.model.battery": ["Battery"],
+    "scheduling.model.method": ["Exact", "Method"],
+    "scheduling.model.network": ["Generator", "Network"],
+    "scheduling.model.objective": ["Cost"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = list(_MODULE_OF)

@@ -13,9 +13,9 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 
 from migwo_torch.errors import InputError
-from migwo_torch.tasks import launch
-from migwo_torch.tasks.config_errors import CONFIG_ERRORS, describe
-from migwo_torch.tasks.job import run_job
+from migwo_torch.jobs import launch
+from migwo_torch.jobs.config_errors import CONFIG_ERRORS, describe
+from migwo_torch.jobs.run import run_job
 
 # Their keys are the user's own names, which Hydra would otherwise want a `+` for.
 _OPEN_TABLES = ("profiles.files", "network.loads", "network.columns")
@@ -79,6 +79,6 @@ def _as_override(argument: str, sweeping: bool) -> str:
 
 
 def _summarize(folder: Path) -> int:
-    from migwo_torch.tasks.summarize import summarize
+    from migwo_torch.jobs.sweep import summarize
 
     return summarize(folder)

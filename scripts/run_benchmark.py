@@ -1,4 +1,4 @@
-"""Sets up .venv-peers if need be, then runs benchmark.py with this script's arguments."""
+"""Sets up .venv-peers if need be, then runs the benchmarks with this script's arguments."""
 
 from environment import PROJECT, hand_over, prepare
 
@@ -9,4 +9,7 @@ _PEERS = (
 )
 
 if __name__ == "__main__":
-    hand_over(prepare("test", ".venv-peers", _PEERS), str(PROJECT / "scripts" / "benchmark.py"))
+    hand_over(
+        prepare("test", ".venv-peers", _PEERS),
+        str(PROJECT / "scripts" / "benchmarks" / "compare.py"),
+    )

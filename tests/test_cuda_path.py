@@ -8,13 +8,13 @@ from cases import QUICK, random_elements
 from device_watch import DeviceWatch
 
 import migwo_torch as mt
+from migwo_torch.jobs.resources import choose_device, least_used_gpu
 from migwo_torch.optim.draws import seeded_generator
 from migwo_torch.optim.functions import FUNCTIONS
-from migwo_torch.scheduling.fitness import Fitness
-from migwo_torch.scheduling.lattice import Grid
-from migwo_torch.scheduling.search import search
+from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.solvers.dynamic.lattice import Grid
+from migwo_torch.scheduling.solvers.pack.search import search
 from migwo_torch.scheduling.study import Study, solve_batch
-from migwo_torch.tasks.resources import choose_device, least_used_gpu
 
 SECOND_CHECK = (True, False)  # a load flow is still going at its first check, and done at the next
 
@@ -99,7 +99,9 @@ def test_launches_and_reads_in_an_iteration_of_a_day(modelled, method, reachable
     ],
 )
 def test_a_whole_schedule_mixes_no_devices(modelled, batteries, objective, monkeypatch):
-    monkeypatch.setattr("migwo_torch.scheduling.polish.ladder", lambda *_: [Grid(0.1, 7, 7)])
+    monkeypatch.setattr(
+        "migwo_torch.scheduling.solvers.dynamic.polish.ladder", lambda *_: [Grid(0.1, 7, 7)]
+    )
     method = mt.Method(optimum=not batteries[0].reactive_power)
     study = Study(
         on("meta").demand(modelled.iloc[:3]), batteries, objective, mt.MIGWO(20, 2), method

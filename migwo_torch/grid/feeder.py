@@ -11,8 +11,8 @@ from torch import Tensor
 
 from migwo_torch.errors import InputError, raise_problems, suggest
 from migwo_torch.grid.elements import Bus, BusName, Line
+from migwo_torch.grid.radial.tree import Tree, build_tree
 from migwo_torch.grid.topology import trace_supply
-from migwo_torch.grid.tree import Tree, build_tree
 from migwo_torch.limits import MAX_BUSES
 
 

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from migwo_torch.errors import InputError, choice_problem, number_problem, raise_problems
-from migwo_torch.grid import fused, sweep
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.grid.gradients import solve_with_gradients
+from migwo_torch.grid.radial import fused, sweep
+from migwo_torch.grid.radial.gradients import solve_with_gradients
 
 TOLERANCE_PU = 1e-8
 MAX_ITERATIONS = 100

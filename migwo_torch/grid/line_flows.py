@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from migwo_torch.grid import sweep
 from migwo_torch.grid.feeder import Feeder
+from migwo_torch.grid.radial import sweep
 
 
 def line_flows(feeder: Feeder, demand_kva: Tensor, voltage_pu: Tensor) -> tuple[Tensor, Tensor]:

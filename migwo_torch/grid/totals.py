@@ -5,9 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from migwo_torch.grid import fused, sweep
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import MAX_ITERATIONS, TOLERANCE_PU, PowerFlow, power_flow, uses_kernel
+from migwo_torch.grid.radial import fused, sweep
 
 
 class FlowTotals(NamedTuple):

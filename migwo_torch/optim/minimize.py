@@ -12,7 +12,7 @@ from migwo_torch.limits import MAX_RUNS, MAX_SEED
 from migwo_torch.optim.draws import Draws, seeded_generator
 from migwo_torch.optim.hunt import Leaders, elect, hunt, take_wolves
 from migwo_torch.optim.mutation import choose_parents, mutate
-from migwo_torch.optim.settings import GWO, MIGWO, as_migwo, check_size
+from migwo_torch.optim.optimizers import GWO, MIGWO, as_migwo, check_size
 
 Function = Callable[[Tensor], Tensor]
 Sampler = Callable[[int, Draws], Tensor]

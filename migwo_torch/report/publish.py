@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from migwo_torch.report.files import FAILURE_FILE, json_bytes, write_files
+from migwo_torch.report.html import page
 from migwo_torch.report.outcome import Outcome
-from migwo_torch.report.page import page
+from migwo_torch.store.files import FAILURE_FILE, json_bytes, write_files
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")

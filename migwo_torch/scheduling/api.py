@@ -8,14 +8,14 @@ from torch import Tensor
 
 from migwo_torch.errors import InputError, number_problem, raise_problems
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.optim.settings import GWO, MIGWO
-from migwo_torch.scheduling.batches import solve_days
-from migwo_torch.scheduling.battery import Battery
-from migwo_torch.scheduling.demand import Day, Demand, given_demand
-from migwo_torch.scheduling.method import Exact, Method
-from migwo_torch.scheduling.network import Network
-from migwo_torch.scheduling.objective import Cost, Operation
-from migwo_torch.scheduling.results import Schedule, Schedules, join
+from migwo_torch.optim.optimizers import GWO, MIGWO
+from migwo_torch.scheduling.many_days import solve_days
+from migwo_torch.scheduling.model.battery import Battery
+from migwo_torch.scheduling.model.demand import Day, Demand, given_demand
+from migwo_torch.scheduling.model.method import Exact, Method
+from migwo_torch.scheduling.model.network import Network
+from migwo_torch.scheduling.model.objective import Cost, Operation
+from migwo_torch.scheduling.outcome.schedules import Schedule, Schedules, join
 from migwo_torch.scheduling.study import Study, solve_batch
 
 

@@ -17,21 +17,21 @@ from migwo_torch.limits import (
     MAX_REPLAY_VALUES,
     MAX_SEED,
 )
-from migwo_torch.optim.settings import GWO, MIGWO, check_size
-from migwo_torch.scheduling import tabulate
-from migwo_torch.scheduling.battery import Battery
-from migwo_torch.scheduling.demand import Day, Demand
-from migwo_torch.scheduling.exact import solve_exactly
-from migwo_torch.scheduling.fitness import Fitness
-from migwo_torch.scheduling.method import Exact, Method
-from migwo_torch.scheduling.objective import Cost, build_objective
-from migwo_torch.scheduling.polish import polish
-from migwo_torch.scheduling.problem import Problem
-from migwo_torch.scheduling.rating import rate, why_not_exact
-from migwo_torch.scheduling.replay import replay
-from migwo_torch.scheduling.results import Schedules
-from migwo_torch.scheduling.search import search
-from migwo_torch.scheduling.storage import build_storage
+from migwo_torch.optim.optimizers import GWO, MIGWO, check_size
+from migwo_torch.scheduling.model.batch import Batch
+from migwo_torch.scheduling.model.battery import Battery
+from migwo_torch.scheduling.model.demand import Day, Demand
+from migwo_torch.scheduling.model.method import Exact, Method
+from migwo_torch.scheduling.model.objective import Cost, build_objective
+from migwo_torch.scheduling.model.storage import build_storage
+from migwo_torch.scheduling.outcome import tables
+from migwo_torch.scheduling.outcome.rating import rate, why_not_exact
+from migwo_torch.scheduling.outcome.replay import replay
+from migwo_torch.scheduling.outcome.schedules import Schedules
+from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.solvers.dynamic.exact import solve_exactly
+from migwo_torch.scheduling.solvers.dynamic.polish import polish
+from migwo_torch.scheduling.solvers.pack.search import search
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +118,13 @@ class Study:
             self.objective, demand.time, demand.step_hours, _rows(days, steps), torch.device("cpu")
         )
 
-    def problem(self, days: Sequence[Day], soc_now: Tensor | None = None) -> Problem:
+    def problem(self, days: Sequence[Day], soc_now: Tensor | None = None) -> Batch:
         """For days of one length. `soc_now` [starts, batteries] is a carried state."""
         self.check(days)
         demand, steps, starts = self.demand, self.horizon(days[0]), self.starts()
         rows, device = _rows(days, steps), demand.feeder.device
         load, generation = demand.at(torch.from_numpy(rows.T))
-        problem = Problem(
+        problem = Batch(
             demand.feeder,
             (load - generation).contiguous().to(device),
             self.sites(),
@@ -166,7 +166,7 @@ def solve_batch(
     plan, ratings = rate(fitness, plan, base.value, isinstance(study.optimizer, Exact))
     found = replay(problem, plan)
     unpolished = found if plan is searched else replay(problem, searched)
-    rated = tabulate.rating_table(ratings, base, unpolished, found)
+    rated = tables.rating_table(ratings, base, unpolished, found)
 
     steps = days[0].stop - days[0].start
     if steps < len(plan):  # the look-ahead is planned and rated, but not carried out
@@ -174,15 +174,11 @@ def solve_batch(
         base = replay(problem, None)
         unpolished, found = (replay(problem, each[:steps]) for each in (searched, plan))
     rows = _rows(days, steps)
-    labels = tabulate.Labels(
-        [day.date for day in days], study.soc0_labels(), study.demand.time, rows
-    )
+    labels = tables.Labels([day.date for day in days], study.soc0_labels(), study.demand.time, rows)
     return Schedules(
-        days=pd.concat(
-            [tabulate.day_table(labels, problem, base, unpolished, found), rated], axis=1
-        ),
-        schedule=tabulate.schedule_table(labels, problem, found),
-        steps=tabulate.step_table(labels, *study.demand.at(torch.from_numpy(rows)), base, found),
-        violations=tabulate.violation_table(labels, problem, base, found, worst_only=not detailed),
-        convergence=tabulate.convergence_table(labels, history if detailed else history[..., :0]),
+        days=pd.concat([tables.day_table(labels, problem, base, unpolished, found), rated], axis=1),
+        schedule=tables.schedule_table(labels, problem, found),
+        steps=tables.step_table(labels, *study.demand.at(torch.from_numpy(rows)), base, found),
+        violations=tables.violation_table(labels, problem, base, found, worst_only=not detailed),
+        convergence=tables.convergence_table(labels, history if detailed else history[..., :0]),
     )

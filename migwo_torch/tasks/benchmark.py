@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from migwo_torch.compute.threads import map_side_by_side
 from migwo_torch.io.feeders.options import as_list
+from migwo_torch.jobs.resources import Run
 from migwo_torch.optim.draws import seeded_generator
 from migwo_torch.optim.functions import FUNCTIONS
 from migwo_torch.optim.minimize import minimize
-from migwo_torch.optim.settings import GWO, MIGWO
-from migwo_torch.report.benchmark import benchmark_outcome
+from migwo_torch.optim.optimizers import GWO, MIGWO
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.benchmark import benchmark_outcome
 from migwo_torch.report.terminal import progress
-from migwo_torch.tasks.resources import Run
-from migwo_torch.threads import map_side_by_side
 
 _VALUES_AT_ONCE = {"cpu": 2**17, "cuda": 2**25}
 _IMPROVEMENTS = ("mutation", "survival", "multiple_leaders")

@@ -1,15 +1,15 @@
 """One horizon from one initial state (paper, IV.D)."""
 
 from migwo_torch.errors import InputError
-from migwo_torch.report.day import day_outcome
+from migwo_torch.jobs.inputs import choose_day, read_study
+from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.day import day_outcome
 from migwo_torch.report.terminal import progress
-from migwo_torch.scheduling.demand import Day
-from migwo_torch.scheduling.method import Exact
-from migwo_torch.scheduling.results import Schedules
+from migwo_torch.scheduling.model.demand import Day
+from migwo_torch.scheduling.model.method import Exact
+from migwo_torch.scheduling.outcome.schedules import Schedules
 from migwo_torch.scheduling.study import Study, solve_batch
-from migwo_torch.tasks.inputs import choose_day, read_study
-from migwo_torch.tasks.resources import Run
 
 
 def run(job: Run) -> Outcome:

@@ -13,14 +13,14 @@ from migwo_torch.grid.flow import power_flow
 from migwo_torch.grid.ieee33 import ieee33
 from migwo_torch.grid.line_flows import line_flows
 from migwo_torch.io.feeders.options import as_list
-from migwo_torch.optim.settings import MIGWO
-from migwo_torch.report.method_figures import method_outcome
+from migwo_torch.jobs.resources import Run
+from migwo_torch.jobs.settings import pick
+from migwo_torch.optim.optimizers import MIGWO
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.method_figures import method_outcome
 from migwo_torch.report.terminal import progress
-from migwo_torch.scheduling.sampling import within_soc_limits
-from migwo_torch.scheduling.storage import build_storage
-from migwo_torch.tasks.resources import Run
-from migwo_torch.tasks.settings import pick
+from migwo_torch.scheduling.model.storage import build_storage
+from migwo_torch.scheduling.solvers.pack.sampling import within_soc_limits
 
 _HOURS = 24
 _PACK_SIZES = (100, 1_000, 10_000)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 from torch import Tensor
 
-from migwo_torch.report.flow import flow_outcome
+from migwo_torch.jobs.inputs import choose_day, choose_days, read_demand, read_network
+from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.flow import flow_outcome
 from migwo_torch.report.terminal import progress
-from migwo_torch.scheduling.survey import survey
-from migwo_torch.tasks.inputs import choose_day, choose_days, read_demand, read_network
-from migwo_torch.tasks.resources import Run
+from migwo_torch.scheduling.outcome.flow_extremes import survey
 
 _VALUES_AT_ONCE = 2**20
 

@@ -6,13 +6,13 @@ import pandas as pd
 
 from migwo_torch.errors import InputError
 from migwo_torch.io.feeders.options import as_list
+from migwo_torch.jobs.inputs import choose_days, read_study
+from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
-from migwo_torch.report.siting import site_row, siting_outcome
+from migwo_torch.report.pages.siting import site_row, siting_outcome
 from migwo_torch.report.terminal import progress
-from migwo_torch.scheduling.batches import solve_days
-from migwo_torch.scheduling.battery import Battery
-from migwo_torch.tasks.inputs import choose_days, read_study
-from migwo_torch.tasks.resources import Run
+from migwo_torch.scheduling.many_days import solve_days
+from migwo_torch.scheduling.model.battery import Battery
 
 
 def run(job: Run) -> Outcome:

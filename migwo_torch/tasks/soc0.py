@@ -1,10 +1,10 @@
 """One day from several initial states, solved as one batch (paper, Fig. 15-18)."""
 
-from migwo_torch.report.initial_states import soc0_outcome
+from migwo_torch.jobs.inputs import choose_day, read_study
+from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.initial_states import soc0_outcome
 from migwo_torch.tasks.day_ahead import solve_with_progress
-from migwo_torch.tasks.inputs import choose_day, read_study
-from migwo_torch.tasks.resources import Run
 
 
 def run(job: Run) -> Outcome:

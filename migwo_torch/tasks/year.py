@@ -3,14 +3,14 @@
 from contextlib import closing
 
 from migwo_torch.errors import InputError
-from migwo_torch.report.checkpoint import open_checkpoint, save_days
+from migwo_torch.jobs.inputs import choose_days, read_study
+from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.year import year_outcome
 from migwo_torch.report.terminal import progress
-from migwo_torch.report.year import year_outcome
-from migwo_torch.scheduling.batches import solve_days
-from migwo_torch.scheduling.results import join
-from migwo_torch.tasks.inputs import choose_days, read_study
-from migwo_torch.tasks.resources import Run
+from migwo_torch.scheduling.many_days import solve_days
+from migwo_torch.scheduling.outcome.schedules import join
+from migwo_torch.store.checkpoint import open_checkpoint, save_days
 
 
 def run(job: Run) -> Outcome:

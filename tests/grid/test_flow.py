@@ -7,8 +7,8 @@ from cases import newton, one_line, one_line_loss_kw, random_elements, random_fe
 from hypothesis import given, settings
 
 import migwo_torch as mt
-from migwo_torch.grid import sweep
 from migwo_torch.grid.line_flows import line_flows
+from migwo_torch.grid.radial import sweep
 from migwo_torch.grid.totals import Limits, add_at, flow_totals
 
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "torch"])

@@ -11,12 +11,12 @@ import torch
 from cases import QUICK, newton, random_elements, stored_kwh
 
 import migwo_torch as mt
-from migwo_torch.scheduling.evaluation import DirectFlows
-from migwo_torch.scheduling.exact import solve_exactly
-from migwo_torch.scheduling.fitness import Fitness
-from migwo_torch.scheduling.replay import replay
+from migwo_torch.scheduling.outcome.replay import replay
+from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.fitted_curves import Table
+from migwo_torch.scheduling.scoring.load_flows import DirectFlows
+from migwo_torch.scheduling.solvers.dynamic.exact import solve_exactly
 from migwo_torch.scheduling.study import Study, solve_batch
-from migwo_torch.scheduling.table import Table
 
 NETWORK, BATTERY = mt.ieee33_adn(), mt.Battery(14)
 SOC0 = [0.2, 0.35, 0.5, 0.65, 0.8, 0.95]

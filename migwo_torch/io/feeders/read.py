@@ -8,15 +8,15 @@ from typing import Any
 from migwo_torch.errors import InputError, raise_problems
 from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.io.decoding import FilePath, decode, read_bytes
 from migwo_torch.io.feeders.draft import Draft
-from migwo_torch.io.feeders.mat_file import read_mat_variables
-from migwo_torch.io.feeders.matlab_script import interpret_case
-from migwo_torch.io.feeders.matpower import case_to_feeder, find_case
+from migwo_torch.io.feeders.matlab.mat_file import read_mat_variables
+from migwo_torch.io.feeders.matlab.script import interpret_case
+from migwo_torch.io.feeders.matpower.case import case_to_feeder, find_case
 from migwo_torch.io.feeders.options import FeederOptions
-from migwo_torch.io.feeders.pandapower_net import net_to_feeder
-from migwo_torch.io.feeders.pandapower_tables import net_from_json, net_from_object
-from migwo_torch.io.feeders.tables import tables_to_feeder
+from migwo_torch.io.feeders.pandapower.net import net_to_feeder
+from migwo_torch.io.feeders.pandapower.tables import net_from_json, net_from_object
+from migwo_torch.io.feeders.tables.assemble import tables_to_feeder
+from migwo_torch.io.text.decoding import FilePath, decode, read_bytes
 
 _OTHER_FORMATS = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle, which can run code when it is opened"),

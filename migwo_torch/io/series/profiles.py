@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from migwo_torch.errors import InputError, suggest
-from migwo_torch.io.cells import parse_number
 from migwo_torch.io.series.align import Track
 from migwo_torch.io.series.layout import Table
 from migwo_torch.io.series.series_file import Column, SeriesFile
 from migwo_torch.io.series.units import KW_PER_UNIT, KWH_PER_UNIT, PROFILE_UNITS, parse_unit
+from migwo_torch.io.text.cells import parse_number
 
 LARGEST_FRACTION = 2.0  # leaves room for load growth, but not for percentages or kW
 

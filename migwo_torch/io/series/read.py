@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.cells import FilePath
 from migwo_torch.io.series.align import lay_on
 from migwo_torch.io.series.combine import combine, only_year
 from migwo_torch.io.series.options import SeriesOptions, checked_options
@@ -19,6 +18,7 @@ from migwo_torch.io.series.profiles import Profiles, all_profiles, one_profile
 from migwo_torch.io.series.series_file import open_series
 from migwo_torch.io.series.timeline import Axis
 from migwo_torch.io.series.zones import show, to_minutes
+from migwo_torch.io.text.cells import FilePath
 
 MODELLED = "modelled"
 MODELLED_YEAR = Path(__file__).resolve().parents[2] / "data" / "modelled_year.csv"

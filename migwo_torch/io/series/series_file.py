@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from migwo_torch.errors import InputError, suggest
-from migwo_torch.io.cells import FilePath, parse_numbers
 from migwo_torch.io.series.layout import DECORATED, Table, read_table
 from migwo_torch.io.series.options import SeriesOptions
 from migwo_torch.io.series.stamps import Stamps
@@ -18,6 +17,7 @@ from migwo_torch.io.series.time_numbers import DAY_LENGTHS, YEAR_LENGTHS, counte
 from migwo_torch.io.series.timeline import NO_ROW, Timeline, build_timeline
 from migwo_torch.io.series.units import OTHER_QUANTITY, parse_unit, split_heading
 from migwo_torch.io.series.zones import MINUTES_A_DAY
+from migwo_torch.io.text.cells import FilePath, parse_numbers
 
 _NO_VALUE = re.compile(
     r"[-\u2013?.]{0,3}|#?n[/.]?[ae]\.?|nan|null|none|missing|-9999*(?:[.,]0*)?", re.I

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from migwo_torch.errors import suggest
-from migwo_torch.io.cells import parse_numbers
 from migwo_torch.io.series.layout import Table, cell_kind
 from migwo_torch.io.series.options import Zone
 from migwo_torch.io.series.stamp_text import parse_clock, split_stamp
@@ -20,6 +19,7 @@ from migwo_torch.io.series.zones import (
     fixed_zone,
     zone_named_in,
 )
+from migwo_torch.io.text.cells import parse_numbers
 
 _ROLES = {
     "year": "year|yr|jahr|année|año",

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from migwo_torch.io.cells import parse_numbers
 from migwo_torch.io.series.layout import Table
 from migwo_torch.io.series.options import STEPS_MINUTES, parse_zone
 from migwo_torch.io.series.stamps import (
@@ -25,6 +24,7 @@ from migwo_torch.io.series.zones import (
     instants_of,
     new_year,
 )
+from migwo_torch.io.text.cells import parse_numbers
 
 _EXCEL_DAYS_TO_1970 = 25_569
 

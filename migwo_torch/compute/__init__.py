@@ -1,0 +1,1 @@
+"""Vectors, threads, buffers and compiling: what the fast paths share."""

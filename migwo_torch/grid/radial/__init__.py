@@ -1,0 +1,1 @@
+"""The backward-forward sweep on a balanced tree."""

@@ -1,0 +1,1 @@
+"""MATLAB's .m and .mat files, read without running them."""

@@ -1,0 +1,1 @@
+"""Text and workbook files as rows of cells."""

@@ -1,0 +1,1 @@
+"""Settings from Hydra, devices, one run and a sweep."""

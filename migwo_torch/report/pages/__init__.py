@@ -1,0 +1,1 @@
+"""What each task has to say, and its plots."""

@@ -1,0 +1,82 @@
+"""Many days: how they are grouped into batches, and solved side by side or one after another."""
+
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+from itertools import groupby
+from operator import itemgetter
+
+import torch
+from torch import Tensor
+
+from migwo_torch.compute.threads import map_side_by_side
+from migwo_torch.scheduling.model.demand import Day
+from migwo_torch.scheduling.model.method import Exact
+from migwo_torch.scheduling.outcome.schedules import Schedules
+from migwo_torch.scheduling.study import Study, solve_batch
+
+_WOLF_VALUES_CPU = 2**19  # in a batch; more would leave the cache
+_WOLF_VALUES_GPU = 2**25
+_FLOW_VALUES = 2**20
+_LEAST_WIDTH = 100  # the polish takes as much memory as a feeder of this many buses
+_MOST_DAYS = 64
+
+
+def solve_days(
+    study: Study, days: Sequence[Day], before: Schedules | None = None
+) -> Generator[Schedules, None, None]:
+    """The days' schedules, a batch at a time and in order.
+
+    Where the SOC is carried, `before` ends with the day before the first.
+    """
+    batches = _group(study, days)
+    for batch in batches:  # bad input shows now, and not hours into the run
+        study.check(batch)
+    if study.lookahead_hours is not None:
+        for batch in batches:
+            before = solve_batch(study, batch, _final_soc(study, before) if before else None)
+            yield before
+        return
+    abandoned = threading.Event()
+
+    def stop_if_abandoned() -> None:
+        if abandoned.is_set():
+            raise CancelledError
+
+    def solve(batch: Sequence[Day]) -> Schedules:
+        return solve_batch(study, batch, on_iteration=stop_if_abandoned)
+
+    yield from map_side_by_side(solve, batches, study.demand.feeder.device, abandoned)
+
+
+def _group(study: Study, days: Sequence[Day]) -> list[Sequence[Day]]:
+    batches: list[Sequence[Day]] = []
+    lengths = [day.stop - day.start for day in days]
+    # Days of one length with no gap between them share a key.
+    keys = [
+        (n, day.start - n * index) for index, (day, n) in enumerate(zip(days, lengths, strict=True))
+    ]
+    for (steps, _), group in groupby(zip(keys, days, strict=True), itemgetter(0)):
+        equal, size = [day for _, day in group], _days_a_batch(study, steps)
+        batches += [equal[first : first + size] for first in range(0, len(equal), size)]
+    return batches
+
+
+def _days_a_batch(study: Study, steps: int) -> int:
+    if study.lookahead_hours is not None:
+        return 1
+    feeder, values = study.demand.feeder, steps * len(study.soc0_labels())
+    size = min(_MOST_DAYS, _FLOW_VALUES // (values * max(len(feeder.buses), _LEAST_WIDTH)))
+    if not isinstance(study.optimizer, Exact):
+        values *= study.optimizer.population * study.method.runs * len(study.batteries)
+        size = min(
+            size, (_WOLF_VALUES_CPU if feeder.device.type == "cpu" else _WOLF_VALUES_GPU) // values
+        )
+    return max(size, 1)
+
+
+def _final_soc(study: Study, before: Schedules) -> Tensor:
+    """[starts, batteries]"""
+    table = before.schedule
+    soc = table["soc"][table["time"] == table["time"].iloc[-1]]
+    return torch.tensor(soc.to_numpy()).view(-1, len(study.batteries))

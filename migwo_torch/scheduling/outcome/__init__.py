@@ -1,0 +1,1 @@
+"""What becomes of a plan: its replay, its rating and its tables."""

@@ -1,0 +1,1 @@
+"""The fitness of a plan, by load flows or by fitted curves."""

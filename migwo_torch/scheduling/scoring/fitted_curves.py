@@ -1,0 +1,140 @@
+"""One battery: each step's losses, voltages and currents as polynomials in its power.
+
+They are fitted at Chebyshev nodes and checked at other points. A step that fails the check, as
+near voltage collapse, gets a load flow for every wolf.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from migwo_torch.compute.ordered import ordered_sum, polynomial
+from migwo_torch.grid.totals import add_at
+from migwo_torch.scheduling.model.batch import Batch, replay_flow
+from migwo_torch.scheduling.model.method import Method
+from migwo_torch.scheduling.scoring.load_flows import LIMIT_MARGIN, DirectFlows, Response
+
+_NODES = np.polynomial.chebyshev.chebpts1(9)
+_CHECKS = np.array([-1.0, -0.5, 0.17, 0.77, 1.0])  # where the error peaks
+_TO_COEFFICIENTS = np.linalg.inv(np.polynomial.polynomial.polyvander(_NODES, len(_NODES) - 1))
+_FLOW_ERROR = 1e-8  # as a fraction of the battery's power range
+_LIMIT_ERROR = LIMIT_MARGIN / 4  # as a fraction of the limit
+_MOST_LIMITS = 12  # in reach in one step; with more, a load flow is cheaper than their curves
+_VALUES_AT_ONCE = 2**20
+
+
+class _Curves(NamedTuple):
+    """The limits that the battery can reach or change, an entry for each."""
+
+    rows: Tensor
+    slot: Tensor  # its number among those of its row
+    place: Tensor  # its row's number among the rows that have any
+    squared_ratio: Tensor  # coefficients of (voltage or current / its limit) ** 2
+    side: Tensor  # -1 for a lower limit, else 1
+    weight: Tensor  # the penalty for a ratio that is out by 1
+
+
+class Table:
+    """An `Evaluator`. A row is one step of one day."""
+
+    def __init__(self, problem: Batch, method: Method) -> None:
+        self._problem, self._direct = problem, DirectFlows(problem, method)
+        storage, low, high, most = problem.storage, *self._direct.limits
+        self._middle_kw = ((storage.max_charge_kw - storage.max_discharge_kw) / 2).view(1)
+        self._reach_kw = (
+            ((storage.max_charge_kw + storage.max_discharge_kw) / 2).view(1).clamp(min=1e-9)
+        )
+        self._limits = torch.cat([low, high, most])
+        self._sides = torch.cat(
+            [-torch.ones_like(low), torch.ones_like(high), torch.ones_like(most)]
+        )
+        weights = [
+            (low, method.voltage_weight),
+            (high, method.voltage_weight),
+            (most, method.current_weight),
+        ]
+        self._weights = torch.cat([limit * weight for limit, weight in weights])
+        self._demand = problem.demand_kva.flatten(0, 1)
+
+        size = max(1, _VALUES_AT_ONCE // ((len(_NODES) + len(_CHECKS)) * len(self._limits)))
+        fits = [self._fit_rows(rows) for rows in self._demand.split(size)]
+        flow, trusted, in_reach, limit, curves = (
+            torch.cat(part, -1) for part in zip(*fits, strict=True)
+        )
+        self._flow = flow.unsqueeze(-1)
+        # The only reads back to the host: which rows need what.
+        self.direct_rows = (~trusted).nonzero()[:, 0]
+        self._tight_rows = (in_reach[0] & trusted).nonzero()[:, 0]
+        slot, place = in_reach[:, self._tight_rows].nonzero().unbind(1)
+        rows = self._tight_rows[place]
+        chosen = limit[slot, rows, None]
+        self._curves = _Curves(
+            rows,
+            slot,
+            place,
+            curves[:, slot, rows, None],
+            self._sides[chosen],
+            self._weights[chosen],
+        )
+
+    def __call__(self, plan: Tensor) -> Response:
+        shape = (len(plan), *plan.shape[3:])
+        kw = plan.reshape(len(self._demand), -1)
+        flow_kw = polynomial(self._flow.to(kw.dtype), self._scaled(kw))
+        if not len(self._tight_rows) and not len(self.direct_rows):
+            return Response(flow_kw.view(shape), None)
+        penalty = torch.zeros_like(flow_kw)
+        if len(self._tight_rows):
+            penalty[self._tight_rows] = self._limit_penalty(kw)
+        if len(rows := self.direct_rows):
+            power = kw[rows].double()
+            added = torch.stack([power, torch.zeros_like(power)], 1).unsqueeze(1)
+            found = self._direct.respond(self._demand[rows], added)
+            flow_kw[rows], penalty[rows] = (values.to(kw.dtype) for values in found)
+        return Response(flow_kw.view(shape), penalty.view(shape))
+
+    def _limit_penalty(self, kw: Tensor) -> Tensor:
+        """[tight rows, wolves] In float64, since the margin inside a limit is so fine."""
+        rows, slot, place, squared_ratio, side, weight = self._curves
+        ratio = polynomial(squared_ratio, self._scaled(kw[rows].double())).clamp_(min=0).sqrt_()
+        parts = kw.new_zeros(_MOST_LIMITS, len(self._tight_rows), kw.shape[1])
+        parts[slot, place] = ratio.sub_(1).mul_(side).clamp_(min=0).mul_(weight).to(kw.dtype)
+        return ordered_sum(parts)
+
+    def _scaled(self, kw: Tensor) -> Tensor:
+        """The power range as -1 to 1."""
+        return (kw - self._middle_kw.to(kw.dtype)).div_(self._reach_kw.to(kw.dtype))
+
+    def _fit_rows(self, demand: Tensor) -> tuple[Tensor, ...]:
+        """Coefficients and choices for `demand` [rows, buses], all with the rows last."""
+        points = self._reach_kw.new_tensor(np.concatenate([_NODES, _CHECKS]))
+        added = (self._middle_kw + self._reach_kw * points).view(-1, 1, 1)
+        flow = replay_flow(self._problem.feeder, add_at(demand, self._problem.sites, added))
+        wanted = self._problem.objective.flow
+        flow_curve, error = _fit(flow.loss_kw if wanted == "loss_kw" else flow.source_kva.real)
+        trusted = error <= 2 * _FLOW_ERROR * self._reach_kw.clamp(min=10)
+
+        level = torch.view_as_real(flow.voltage_pu).square()
+        level = level[..., 0] + level[..., 1]
+        squared = torch.cat([level, level, flow.current_a.square()], -1) / self._limits.square()
+        excess = (squared - 1) * self._sides
+        highest = excess.amax(0)
+        # The curves are near parabolas, so between the points they rise by far less than this.
+        in_reach = highest + 0.05 * (highest - excess.amin(0)) > 0
+        trusted &= in_reach.sum(-1) <= _MOST_LIMITS
+        limit = (~in_reach).to(torch.uint8).argsort(stable=True)[:, :_MOST_LIMITS]
+        in_reach = in_reach.gather(-1, limit).T
+        curves, error = _fit(squared.gather(-1, limit.expand(len(points), -1, -1)).transpose(1, 2))
+        trusted &= ((error <= 2 * _LIMIT_ERROR) | ~in_reach).all(0)
+        return flow_curve, trusted, in_reach, limit.T, curves
+
+
+def _fit(values: Tensor) -> tuple[Tensor, Tensor]:
+    """Coefficients through `values` [points, ...] at the nodes, and their error at the checks."""
+    trailing = (1,) * (values.ndim - 1)
+    weights = values.new_tensor(_TO_COEFFICIENTS.T).view(len(_NODES), len(_NODES), *trailing)
+    coefficients = ordered_sum(weights * values[: len(_NODES), None])
+    checked = polynomial(coefficients, values.new_tensor(_CHECKS).view(-1, *trailing))
+    return coefficients, (checked - values[len(_NODES) :]).abs().amax(0)

@@ -1,0 +1,1 @@
+"""Each solver takes a batch of problems and returns plans."""

@@ -1,0 +1,82 @@
+"""One battery's best move on a grid of states round a plan, by dynamic programming."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from migwo_torch.scheduling.model.storage import Storage
+from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.solvers.dynamic.cheapest_path import cheapest_moves
+from migwo_torch.scheduling.solvers.dynamic.stage_costs import stage_costs
+
+REACH = 7  # grid points on each side of the plan
+FINEST = 1e-7  # the last `Grid.spacing`
+MOST_STATES = 4000  # in the range of the SOC
+_ROUNDING = 1e-12
+_STAY = 1e-9  # cost of moving a kW, so that a tie keeps the plan
+
+
+class Grid(NamedTuple):
+    """`spacing` is a fraction of a battery's largest move in a step; the rest count points."""
+
+    spacing: float
+    moves: int  # how far a step's change of SOC may differ from the plan's
+    states: int
+
+
+def ladder(first: float, ratio: float, last: float = FINEST) -> list[Grid]:
+    rungs = math.ceil(math.log(first / last, ratio)) + 1
+    return [Grid(first / ratio**rung, REACH, 8 * REACH) for rung in range(rungs)]
+
+
+def largest_move(storage: Storage) -> Tensor:
+    up = storage.max_charge_kw * storage.soc_per_charge_kw
+    down = storage.max_discharge_kw * storage.soc_per_discharge_kw
+    return torch.maximum(up, down).clamp(1e-9).minimum(storage.soc_max - storage.soc_min)
+
+
+def kw_a_point(storage: Storage, spacing: float) -> Tensor:
+    return spacing * (largest_move(storage) / storage.soc_per_charge_kw).max()
+
+
+def improve(
+    fitness: Fitness, plan: Tensor, battery: int, grid: Grid, stiffness: Tensor | None = None
+) -> Tensor:
+    """The best plan that differs from `plan` in one battery's SOC, by points of `grid`."""
+    storage = fitness.problem.storage
+    own, one = storage.only(battery), slice(battery, battery + 1)
+    kw = plan[:, 0, one]
+    # The grid decays with the charge, so that an equal offset at two steps is no change of power.
+    elapsed = torch.arange(len(plan), dtype=plan.dtype, device=plan.device).view(-1, 1, 1, 1, 1)
+    point = grid.spacing * largest_move(own) * own.retention**elapsed
+    moves = torch.arange(-grid.moves, grid.moves + 1, dtype=plan.dtype, device=plan.device)
+    wanted = own.power_for(own.soc_change(kw) + moves * point)
+    allowed = wanted.clamp_min(-own.max_discharge_kw).clamp_max_(own.max_charge_kw)
+
+    options = plan.repeat(1, 1, 1, 1, 1, len(moves))
+    options[:, 0, one] = allowed
+    point_kw = kw_a_point(storage, grid.spacing)
+    cost = stage_costs(fitness, plan, options, point_kw, stiffness)
+    if storage.controls == 2:
+        centre = options
+        for change in (-REACH * grid.spacing, REACH * grid.spacing):
+            other = centre.clone()
+            other[:, 1, one].add_(change).clamp_(-1, 1)
+            other_cost = stage_costs(fitness, plan, other, point_kw, stiffness)
+            options = torch.where((other_cost < cost)[:, None, None], other, options)
+            cost = torch.minimum(cost, other_cost)
+    cost = cost + _STAY * point_kw * moves.abs() * fitness.scale
+    cost.masked_fill_(
+        (wanted - allowed)[:, 0].abs_() > _ROUNDING / own.soc_per_charge_kw, torch.inf
+    )
+    cost -= cost.amin(-1, keepdim=True)  # or a penalty that no move avoids would drown the rest
+
+    soc = own.soc(kw)
+    lowest = ((own.floor - soc - _ROUNDING) / point).ceil().clamp(-grid.states, 0)
+    highest = ((own.ceiling - soc + _ROUNDING) / point).floor().clamp(0, grid.states)
+    chosen = cheapest_moves(
+        cost.flatten(1, 2).transpose(0, 1), *(end.flatten(1).T.long() for end in (lowest, highest))
+    )
+    return options.gather(-1, chosen.T.reshape(len(plan), 1, 1, *plan.shape[3:]).expand_as(plan))

@@ -1,0 +1,1 @@
+"""The grey wolves on a scheduling problem."""

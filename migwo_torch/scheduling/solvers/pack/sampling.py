@@ -1,0 +1,52 @@
+"""Random schedules that keep the state-of-charge limits (paper, III.B.1)."""
+
+import torch
+from torch import Tensor
+
+from migwo_torch.optim.draws import Draws
+from migwo_torch.scheduling.model.storage import Storage
+
+# About one in six meets the final SOC. Drawing a fixed number always ends, and needs no read
+# back to the host; where too few meet it, the nearest misses are repaired.
+_CANDIDATES_A_WOLF = 10
+_VALUES_AT_ONCE = 2**22
+
+
+def within_soc_limits(storage: Storage, chance: Tensor) -> tuple[Tensor, Tensor]:
+    """The first strategy: powers and final SOC from uniform `chance` [steps, batteries, ...]."""
+    soc, powers = storage.soc0, []
+    for step in chance:
+        soc = soc * storage.retention
+        low = storage.power_for(storage.soc_min - soc).clamp_min_(-storage.max_discharge_kw)
+        high = ((storage.soc_max - soc) / storage.soc_per_charge_kw).clamp_max_(
+            storage.max_charge_kw
+        )  # eq. 27
+        powers.append(torch.addcmul(low, high - low, step))  # eq. 28
+        soc = soc + storage.soc_change(powers[-1])
+    return torch.stack(powers), soc
+
+
+def sample_plans(storage: Storage, balanced: bool, count: int, draws: Draws) -> Tensor:
+    """`count` plans for each run; `balanced` is the second strategy, which also keeps eq. 10."""
+    steps, batteries = storage.floor.shape[:2]
+
+    def chances(wolves: int) -> Tensor:
+        return draws.uniform(steps, batteries, wolves).permute(3, 4, 0, 1, 2, 5).flatten(-2)
+
+    if balanced:
+        runs = draws.packs[-1]
+        at_once = max(1, min(_CANDIDATES_A_WOLF, _VALUES_AT_ONCE // (count * steps * batteries)))
+        kept: list[Tensor] = []
+        for _ in range(-(-_CANDIDATES_A_WOLF // at_once)):
+            kw, final_soc = within_soc_limits(storage, chances(count * at_once))
+            missed = storage.final_excess(final_soc).clamp_(min=0)
+            pool = [values.unflatten(-1, (runs, -1)) for values in (kw, missed)]
+            kw, missed = (torch.cat(p, -1) for p in zip(kept, pool, strict=True)) if kept else pool
+            best = missed.argsort(stable=True)[..., :count]  # each battery on its own
+            kept = [kw.gather(-1, best.expand(steps, *best.shape)), missed.gather(-1, best)]
+        kw = kept[0].flatten(-2)
+    else:
+        kw = within_soc_limits(storage, chances(count))[0]
+    shares = [(2 * chances(count) - 1).expand_as(kw)] if storage.controls == 2 else []
+    plans = torch.stack([kw, *shares], 1)
+    return storage.repair(plans) if balanced else plans
