@@ -11,8 +11,9 @@ from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.options import SeriesOptions
 from migwo_torch.io.series.stamp_text import looks_like_stamp
 from migwo_torch.io.series.units import parse_unit
-from migwo_torch.io.text.cells import MAX_CELLS, FilePath, Sheet, is_number, read_sheets
+from migwo_torch.io.text.cells import FilePath, Sheet, is_number, read_sheets
 from migwo_torch.io.text.numerals import FROM_FULL_WIDTH
+from migwo_torch.io.text.sizes import MAX_CELLS
 
 _ROWS_SAMPLED = 60
 _CELLS_SAMPLED = 12  # of one row

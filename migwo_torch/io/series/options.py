@@ -6,6 +6,7 @@ import zoneinfo
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from functools import cache
+from numbers import Real
 from typing import Any
 
 from migwo_torch.errors import choice_problem, number_problem, raise_problems, suggest
@@ -31,7 +32,7 @@ class SeriesOptions:
 
     column: str | None = None  # the one column to read
     time_column: str | None = None
-    sheet: str | None = None  # of an xlsx workbook
+    sheet: str | None = None  # of a workbook
     unit: str | None = None  # fraction, percent, kW, kWh...; per_kwh, per_mwh, cents_per_kwh
     rated_kw: float | None = None  # the power that counts as 1, in place of the column's peak
     stamps: str | None = None  # start or end of the step
@@ -42,6 +43,8 @@ class SeriesOptions:
     year: int | None = None  # the calendar year to pick, or to lay the data on
     step_minutes: int | None = None  # of the result, and of a file that has no stamps
     fill_gaps: bool = False
+    select: Mapping[str, Any] | None = None  # keeps the rows with this value under each heading
+    cumulative: bool | None = None  # whether the values are meter readings or running totals
 
     def __post_init__(self) -> None:
         raise_problems("", _problems(asdict(self), ""))
@@ -88,7 +91,12 @@ def _problem(prefix: str, key: str, value: object) -> str | None:
         return number_problem(setting, value, 1e-9)
     if key == "year":
         return number_problem(setting, value, FIRST_YEAR, LAST_YEAR, whole=True)
-    if key == "fill_gaps":
+    if key == "select":
+        cells = list(value.values()) if isinstance(value, Mapping) else [None]
+        if all(isinstance(cell, str | Real | dt.date) for cell in cells):
+            return None
+        return f"{setting} is {value!r}; give one value for each heading, as {{node:North}}"
+    if key in ("fill_gaps", "cumulative"):
         return None if isinstance(value, bool) else f"{setting} is {value!r}; give true or false"
     if not isinstance(value, str | int if key in _NAMES else str) or value == "":
         return f"{setting} is {value!r}; give a name"

@@ -6,6 +6,7 @@ import numpy as np
 
 from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.align import Track
+from migwo_torch.io.series.money import money_in
 from migwo_torch.io.series.series_file import Column, SeriesFile
 from migwo_torch.io.series.units import PER_KWH_PER_UNIT, parse_unit
 
@@ -29,6 +30,13 @@ def price_track(file: SeriesFile) -> Track:
         table.note(f"prices {stated} are converted to currency per kWh")
     prices = file.on_steps(column.name, values * PER_KWH_PER_UNIT[unit], timeline)
     return Track.of(table.file_name, table.sheet.prefix, timeline, prices[:, None])
+
+
+def currency_of(file: SeriesFile) -> str | None:
+    column = file.chosen() or _price_column(file)
+    table = file.table
+    labels = [column.heading, *(cells[0] for cells in file.texts.values()), *table.remarks]
+    return next(filter(None, (money_in(label).currency for label in labels)), None)
 
 
 def _price_column(file: SeriesFile) -> Column:

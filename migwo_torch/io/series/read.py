@@ -13,7 +13,7 @@ from migwo_torch.errors import InputError
 from migwo_torch.io.series.align import lay_on
 from migwo_torch.io.series.combine import combine, only_year
 from migwo_torch.io.series.options import SeriesOptions, checked_options
-from migwo_torch.io.series.prices import price_track
+from migwo_torch.io.series.prices import currency_of, price_track
 from migwo_torch.io.series.profiles import Profiles, all_profiles, one_profile
 from migwo_torch.io.series.series_file import open_series
 from migwo_torch.io.series.timeline import Axis
@@ -110,6 +110,7 @@ def read_prices(
             file.table.note(f"its prices cover {covered:,} of the profiles' {axis.count:,} steps")
     prices = pd.Series(values[:, 0], index=axis.index() if like is None else like, name="price")
     prices.attrs["notes"] = list(dict.fromkeys(notes))
+    prices.attrs["currency"] = currency_of(file)
     return prices
 
 

@@ -1,4 +1,4 @@
-"""The one place that turns a text or xlsx file into cells."""
+"""The one place that turns a text file or a workbook into cells."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -7,8 +7,8 @@ from migwo_torch.errors import InputError
 from migwo_torch.io.text.decoding import FilePath, decode, read_bytes, read_text
 from migwo_torch.io.text.delimited import split_lines
 from migwo_torch.io.text.numerals import decimal_mark, is_number, parse_number, parse_numbers
-from migwo_torch.io.text.workbook import workbook_rows
-from migwo_torch.limits import MAX_SERIES_STEPS
+from migwo_torch.io.text.sizes import MOST_TITLE_ROWS, check_lines, check_size, check_text
+from migwo_torch.io.text.workbook import is_workbook, workbook_rows
 
 __all__ = [
     "FilePath",
@@ -21,14 +21,6 @@ __all__ = [
     "read_text",
 ]
 
-MAX_ROWS = MAX_SERIES_STEPS + 1_000  # room for titles and footers
-MAX_COLUMNS = 16_384  # as in Excel
-MAX_CELLS = 25_000_000
-
-_CHARACTERS_A_CELL = 64  # bounds a line before it is split
-_ZIP = b"PK\x03\x04"
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-
 
 @dataclass(frozen=True)
 class Sheet:
@@ -39,7 +31,7 @@ class Sheet:
 
     source: str  # how a message names it: the path, and the worksheet if any
     name: str  # the worksheet's; "" for a text file
-    delimiter: str  # "xlsx" for a worksheet, " " for runs of spaces, "" for a single column
+    delimiter: str  # "xlsx" for any worksheet, " " for runs of spaces, "" for a single column
     prefix: str  # the config group whose settings a message names
     rows: list[list[str]] = field(default_factory=list)
     row_numbers: list[int] = field(default_factory=list)  # from 1, as an editor shows them
@@ -68,17 +60,16 @@ class Sheet:
 def read_sheets(path: FilePath, *, encoding: str | None = None, prefix: str) -> list[Sheet]:
     """Every sheet that holds something; a text file is one. The content tells the format."""
     content = read_bytes(path)
-    if content.startswith(_OLD_OFFICE):
-        raise InputError(f"{path}: is an xls or password-protected workbook; save it as plain xlsx")
-    if content.startswith(_ZIP):
+    if is_workbook(content):
         delimiter, rows = "xlsx", workbook_rows(content, path)
         notes: list[str] = []
     else:
         text, notes = decode(content, path, encoding, f"{prefix}.encoding")
-        # Twice the rows, since some exports leave every other line blank.
-        _check_size(path, text.count("\n") // 2, max(map(text.count, ",;\t|")))
+        if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+            raise InputError(f"{path}: is a web page or XML; open it, and save it as CSV or xlsx")
+        check_text(path, text)
         lines = text.split("\n")
-        _check_size(path, sum(map(bool, lines)), 0, max(map(len, lines)) // _CHARACTERS_A_CELL)
+        check_lines(path, lines)
         delimiter, numbered = split_lines(lines)
         rows = (("", number, cells) for number, cells in numbered)
 
@@ -89,7 +80,8 @@ def read_sheets(path: FilePath, *, encoding: str | None = None, prefix: str) -> 
         while cells and not cells[-1]:
             cells.pop()
         row_count += bool(cells)
-        _check_size(path, row_count, cell_count, len(cells))
+        if len(cells) > 1000 or number % 1000 == 0:  # what counting ahead could not see
+            check_size(path, row_count - 2 * MOST_TITLE_ROWS, cell_count, len(cells))
         if not cells:
             continue
         if name not in sheets:
@@ -100,11 +92,3 @@ def read_sheets(path: FilePath, *, encoding: str | None = None, prefix: str) -> 
     if not sheets:
         raise InputError(f"{path}: holds only blank rows; save or download it again")
     return list(sheets.values())
-
-
-def _check_size(path: FilePath, rows: int, cells: int, columns: int = 0) -> None:
-    if rows > MAX_ROWS or cells > MAX_CELLS or columns > MAX_COLUMNS:
-        raise InputError(
-            f"{path}: is past the limit of {MAX_SERIES_STEPS:,} rows, {MAX_COLUMNS:,} columns "
-            f"or {MAX_CELLS:,} cells; cut it to what the run needs"
-        )

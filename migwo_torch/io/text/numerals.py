@@ -28,7 +28,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _WITH_POINT = _grammar(".", ",")
 _WITH_COMMA = _grammar(",", ".")
-_EITHER_WAY = re.compile(r"[-+\u2212\u2013]?[1-9]\d{0,2}[.,]\d{3}")
+_EITHER_WAY = re.compile(r"[-+\u2212\u2013]?[1-9]\d{0,2}[.,]\d{3}-?")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _LONGEST_NUMBER = 400  # characters; a float printed in full is shorter
 
@@ -41,6 +41,8 @@ def parse_number(text: str, decimal: str | None = None) -> float | None:
     if len(text) > _LONGEST_NUMBER:
         return None
     text = text.translate(FROM_FULL_WIDTH).translate(_TO_ASCII)
+    if text.endswith("-") and text[0] not in "+-":  # as accounting systems write it
+        text = "-" + text[:-1].rstrip()
     if decimal is None and _EITHER_WAY.fullmatch(text):
         return None
     if decimal != "comma" and _WITH_POINT.fullmatch(text):

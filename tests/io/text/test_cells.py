@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.text import cells, decoding, workbook
+from migwo_torch.io.text import cells, decoding, sizes, workbook
 from migwo_torch.io.text.cells import (
     parse_number,
     parse_numbers,
@@ -154,11 +154,12 @@ def zipped(name, content):
         (b"", "is empty"),
         (b"\n ,\n", "blank rows"),
         (b"\x1f\x8b\x08\x00\x00\x00\x01\x02\x03", "not a text file"),
-        (b"\xd0\xcf\x11\xe0abc", "save it as plain xlsx"),
+        (b"\xd0\xcf\x11\xe0abc", "damaged or has a password"),
+        (b"<html><table><tr><td>1", "web page"),
         (b"PK\x03\x04abc", "damaged"),
         (zipped("a.csv", "1"), "unpack it"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_files_that_hold_no_table_are_named(write, content, message):
     with pytest.raises(InputError, match=f"series.csv: .*{message}"):
@@ -176,13 +177,51 @@ def test_paths_that_are_no_files_are_named(tmp_path):
     [
         (decoding, "MAX_FILE_BYTES", "1\n" * 100),
         (workbook, "MAX_FILE_BYTES", zipped("xl/a.xml", "0" * 1000)),
-        (cells, "MAX_ROWS", "1\n" * 100),
-        (cells, "MAX_COLUMNS", "1;" * 100),
-        (cells, "MAX_CELLS", "1 2 3\n" * 30),
+        (sizes, "MAX_ROWS", "a\n" + "1\n" * 61),
+        (sizes, "MAX_COLUMNS", "1;" * 100),
+        (sizes, "MAX_CELLS", "1 2 3 4\n" * 30),
+        (sizes, "MAX_CELLS", "1,2,3\n" * 21),
+        (sizes, "MAX_ROWS", zipped("xl/worksheets/a.xml", "<row></row>" * 62)),
+        (sizes, "MAX_CELLS", zipped("xl/worksheets/a.xml", "<x:c></x:c>" * 61)),
     ],
-    ids=["file", "unpacked", "rows", "columns", "cells"],
+    ids=["file", "unpacked", "rows", "columns", "words", "cells", "sheet rows", "sheet cells"],
 )
-def test_sizes_are_limited(write, monkeypatch, module, limit, content):
+def test_sizes_are_limited_before_any_cell_is_made(write, monkeypatch, module, limit, content):
     monkeypatch.setattr(module, limit, 60)
+    monkeypatch.delattr(cells, "split_lines")
     with pytest.raises(InputError, match="past the limit"):
         sheet_of(write(content))
+
+
+def test_titles_and_blank_lines_do_not_count_as_rows(write, monkeypatch):
+    monkeypatch.setattr(sizes, "MAX_ROWS", 60)
+    monkeypatch.setattr(sizes, "_EDGE_CHARACTERS", 50)
+    assert len(sheet_of(write("Title\na,b\n" + "1,2\n\n" * 60 + "End\n")).rows) == 63
+
+
+def test_an_xls_workbook_gives_the_text_that_xlsx_does(tmp_path):
+    xlwt = pytest.importorskip("xlwt")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Lines")
+    styled = [
+        (" a ", "General"),
+        (1.234, "General"),
+        (7, "General"),
+        (0.5, "0%"),
+        (dt.datetime(2023, 1, 1, 1), "yyyy-mm-dd hh:mm"),
+        (1, "hh:mm"),
+        (True, "General"),
+    ]
+    for column, (value, style) in enumerate(styled):
+        sheet.write(2, column, value, xlwt.easyxf(num_format_str=style))
+    book.save(tmp_path / "book.xls")
+    read = sheet_of(tmp_path / "book.xls")
+    assert read.rows == [["a", "1.2340", "7", "50%", "2023-01-01 01:00:00", "24:00:00", "True"]]
+    assert (read.name, read.row_numbers) == ("Lines", [3])
+
+
+@pytest.mark.parametrize(
+    ("text", "number"), [("12,5-", -12.5), ("1.200,5 -", -1200.5), ("-1-", None)]
+)
+def test_a_minus_may_trail(text, number):
+    assert parse_number(text) == number
