@@ -1,37 +1,36 @@
 """The `migwo` command. Nothing here imports torch, so help and config errors come at once."""
 
 import os
-import re
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException
 from omegaconf import DictConfig
 
+from migwo_torch import __version__
 from migwo_torch.errors import InputError
 from migwo_torch.jobs import launch
 from migwo_torch.jobs.config_errors import CONFIG_ERRORS, describe
+from migwo_torch.jobs.overrides import as_overrides
 from migwo_torch.jobs.run import run_job
 
-# Their keys are the user's own names, which Hydra would otherwise want a `+` for.
-_OPEN_TABLES = ("profiles.files", "network.loads", "network.columns")
 _INTERRUPTED = 130
 
 
 def _job(config: DictConfig) -> Any:
-    return run_job(config)
+    return run_job(config, lambda name: import_module(f"migwo_torch.tasks.{name}"))
 
 
 def main() -> None:
     # After a parallel torch operation its idle threads spin, on cores that the kernel needs.
     os.environ.setdefault("GOMP_SPINCOUNT", "3000")
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors reach this function as they were raised
+    launch.prepare_process()
     try:
-        sys.exit(_run(sys.argv[1:]))
+        with launch.sweep_holds:
+            sys.exit(_run(sys.argv[1:]))
     except KeyboardInterrupt:
         print("\nmigwo: interrupted. A year or a sweep resumes when run again.", file=sys.stderr)
         sys.exit(_INTERRUPTED)
@@ -40,6 +39,9 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> int:
+    if "--version" in arguments:
+        print(f"migwo-torch {__version__}")
+        return 0
     if arguments[:1] == ["summarize"]:
         if len(arguments) != 2:
             raise InputError("give one folder: migwo summarize FOLDER")
@@ -48,8 +50,7 @@ def _run(arguments: list[str]) -> int:
         raise InputError(
             "--experimental-rerun would unpickle a file; use the command in summary.json"
         )
-    sweeping = bool({"-m", "--multirun"} & set(arguments))
-    sys.argv[1:] = [_as_override(argument, sweeping) for argument in arguments]
+    sys.argv[1:] = as_overrides(arguments)
     launch.prepare_hydra(arguments)
     try:
         hydra.main("pkg://migwo_torch.conf", "config", version_base="1.3")(_job)()
@@ -60,22 +61,6 @@ def _run(arguments: list[str]) -> int:
         print(f"migwo: the sweep stopped early: {describe(error)}", file=sys.stderr)
         return _summarize(launch.started_sweeps[0]) or 1
     return max(map(_summarize, launch.started_sweeps), default=0)
-
-
-def _as_override(argument: str, sweeping: bool) -> str:
-    """Spare the user two of Hydra's rules: a `+` for new names, and quotes round `año (2).csv`."""
-    key, _, value = argument.partition("=")
-    if key.startswith(_OPEN_TABLES):
-        key = f"++{key}"
-    if not value or key.startswith("-"):
-        return argument
-    try:
-        OverridesParser.create().parse_override(f"{key}={value}")
-    except HydraException:
-        if value[0] not in "[{'\"" and not re.match(r"(range|choice|glob|interval)\(", value):
-            parts = value.split(",") if sweeping else [value]
-            value = ",".join(QuotedString(part, Quote.single).with_quotes() for part in parts)
-    return f"{key}={value}"
 
 
 def _summarize(folder: Path) -> int:

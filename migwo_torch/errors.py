@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
+import importlib.metadata
 import math
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from types import ModuleType
@@ -77,11 +79,26 @@ def suggest(value: object, choices: Iterable[object]) -> str:
     return (f"did you mean {close[0]}? " if close else "") + f"choose from {shown}"
 
 
+def named(element: str, name: object) -> str:
+    """Such as "bus 7", also for a bus that is called "Bus 7"."""
+    says_so = re.search(f"(?<![a-z]){element}(?![a-z])", str(name), re.IGNORECASE)
+    return str(name) if says_so else f"{element} {name}"
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say which extra installs it."""
+    """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f"{purpose} needs {module}; in the project's folder run: pip install '.[{extra}]'"
-        ) from error
+        raise InputError(f"{purpose} needs {module}; {install_hint(extra)}") from error
+
+
+def install_hint(extra: str) -> str:
+    """Names the extra's own packages, which works however this package was installed."""
+    try:
+        required = importlib.metadata.requires("migwo-torch") or []
+    except importlib.metadata.PackageNotFoundError:
+        required = []
+    packages = [f'"{r.partition(";")[0]}"' for r in required if r.endswith(f'extra == "{extra}"')]
+    command = f": pip install {' '.join(packages)}" * bool(packages)
+    return f"install the extra migwo-torch[{extra}]{command}"

@@ -6,8 +6,9 @@ import yaml
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from migwo_torch.errors import InputError, suggest
+from migwo_torch.errors import InputError, install_hint, suggest
 from migwo_torch.io.defaults import setting_keys, task_keys
+from migwo_torch.store.files import folder_remedy
 
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
@@ -38,10 +39,8 @@ def describe(error: Exception) -> str:
     if isinstance(error, CONFIG_ERRORS):
         return _reword(error)
     if isinstance(error, OSError) and error.strerror:
-        return (
-            f"cannot use {error.filename or 'the output folder'}: {error.strerror}; free some "
-            "space, or choose another folder with hydra.run.dir or hydra.sweep.dir"
-        )
+        place = error.filename or "the output folder"
+        return f"cannot use {place}: {error.strerror}; {folder_remedy(error)}"
     return f"{type(error).__name__}: {error}"
 
 
@@ -54,10 +53,7 @@ def _reword(error: Exception) -> str:
     ):
         group, name, options = found.groups()
         if group == "hydra/launcher" and name in _EXTRA_OF_LAUNCHER:
-            return (
-                f"the {name} launcher is not installed; in the project's folder run: pip install "
-                f"'.[{_EXTRA_OF_LAUNCHER[name]}]'"
-            )
+            return f"the {name} launcher is missing; {install_hint(_EXTRA_OF_LAUNCHER[name])}"
         return f"{group} is {name!r}; {suggest(name, options.split())}"
     if "override_grammar" in text:
         return (

@@ -1,14 +1,13 @@
 """One run of a task, from its config to its folder. A job that fails leaves a result too."""
 
-import hashlib
-import json
 import shlex
 import sys
 import time
 import traceback
-from importlib import import_module
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
@@ -19,25 +18,52 @@ from omegaconf.errors import OmegaConfBaseException
 import migwo_torch
 from migwo_torch.errors import InputError
 from migwo_torch.jobs.config_errors import describe
-from migwo_torch.jobs.settings import Config, Settings, check_settings, locate_inputs
-from migwo_torch.limits import MAX_FILE_BYTES
-from migwo_torch.store.files import (
-    FAILURE_FILE,
-    FINISHED,
-    FORMAT_VERSION,
-    finished_summary,
-    write_failure,
-)
+from migwo_torch.jobs.inputs_record import default_inputs, record_inputs
+from migwo_torch.jobs.launch import prepare_process
+from migwo_torch.jobs.settings import Settings, check_settings, locate_inputs
+from migwo_torch.store.files import FAILURE_FILE, FINISHED, FORMAT_VERSION, finished_summary
+from migwo_torch.store.folder import hold, refuse_users_files, write_failure
+from migwo_torch.store.provenance import changed_inputs
+
+LoadTask = Callable[[str], ModuleType]
 
 
-def run_job(config: DictConfig) -> float | None:
+def run_job(config: DictConfig, load_task: LoadTask) -> float | None:
     """Run the task. Returns its objective, for those of Hydra's sweepers that minimise one."""
+    prepare_process()  # a launcher's worker is a process of its own
     hydra = HydraConfig.get()
     folder, in_sweep = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
     if in_sweep:  # a cluster's worker would take a relative folder from wherever it started
         folder = Path(hydra.runtime.cwd, hydra.sweep.dir, hydra.sweep.subdir)
+    summary = _header(config, hydra)
+    try:
+        with hold(folder):
+            try:
+                values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+                settings = check_settings(values)
+                files = locate_inputs(values, Path(hydra.runtime.cwd))
+                summary["inputs"] = record_inputs(values, files)
+                figures = _finished_before(folder, summary) if in_sweep else None
+                launcher = hydra.launcher if in_sweep else None
+                if figures is None:
+                    figures = _run_task(load_task, settings, folder, summary, launcher)
+            except Exception as error:
+                if not isinstance(error, BrokenPipeError):  # as after `migwo | head`
+                    write_failure(folder, summary | {"error": describe(error)})
+                raise
+    except Exception as error:
+        if not isinstance(error, InputError | OSError | OmegaConfBaseException):
+            traceback.print_exc()
+        if not in_sweep:
+            sys.exit(f"migwo: {describe(error)}")
+        print(f"Failed: {summary['command']}: {describe(error)}", file=sys.stderr)
+        return None
+    return figures.get("net_objective", figures.get("objective"))
+
+
+def _header(config: DictConfig, hydra: Any) -> dict[str, Any]:
     raw: Any = OmegaConf.to_container(hydra.overrides.task)
-    summary: dict[str, Any] = {
+    return {
         "format_version": FORMAT_VERSION,
         "status": FINISHED,
         "task": OmegaConf.select(config, "task.name"),
@@ -51,37 +77,29 @@ def run_job(config: DictConfig) -> float | None:
         "overrides": raw,
         "command": shlex.join(["migwo", *_config_flags(hydra), *raw]),
     }
-    try:
-        values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        settings = check_settings(values)
-        digests = [_digest(path) for path in locate_inputs(values, Path(hydra.runtime.cwd))]
-        summary["inputs"] = _inputs(values, digests)
-        earlier = finished_summary(folder) if in_sweep else None
-        if earlier and earlier.get("inputs") == summary["inputs"]:
-            print(f"Skipped, already finished: {summary['command']}")
-            (folder / FAILURE_FILE).unlink(missing_ok=True)
-            return earlier.get("objective")
-        return _run_task(settings, folder, summary, hydra.launcher if in_sweep else None)
-    except Exception as error:
-        write_failure(folder, summary | {"error": describe(error)})
-        if not isinstance(error, InputError | OSError | OmegaConfBaseException):
-            traceback.print_exc()
-        if not in_sweep:
-            sys.exit(f"migwo: {describe(error)}")
-        print(f"Failed: {summary['command']}: {describe(error)}", file=sys.stderr)
+
+
+def _finished_before(folder: Path, summary: dict[str, Any]) -> dict[str, Any] | None:
+    earlier = finished_summary(folder)
+    defaults = default_inputs(summary["task"])
+    if not earlier or changed_inputs(earlier.get("inputs", {}), summary["inputs"], defaults):
         return None
+    print(f"Skipped, already finished: {summary['command']}")
+    (folder / FAILURE_FILE).unlink(missing_ok=True)
+    return earlier
 
 
 def _run_task(
-    settings: Settings, folder: Path, summary: dict[str, Any], launcher: Any
-) -> float | None:
+    load_task: LoadTask, settings: Settings, folder: Path, summary: dict[str, Any], launcher: Any
+) -> dict[str, Any]:
+    refuse_users_files(folder, ("summary.json", "config.yaml", "report.html"))
     started = time.perf_counter()
     # Imported only now: these load torch and matplotlib, which takes seconds.
     from migwo_torch.jobs.resources import Run, claim_resources
     from migwo_torch.report.publish import publish
     from migwo_torch.report.terminal import show
 
-    task = import_module(f"migwo_torch.tasks.{settings.task['name']}")
+    task = load_task(settings.task["name"])
     with claim_resources(settings.config, launcher) as (device, threads):
         solving = time.perf_counter()
         outcome = task.run(
@@ -96,11 +114,12 @@ def _run_task(
     }
     config_file = {"config.yaml": OmegaConf.to_yaml(settings.config).encode()}
     publish(outcome, folder, summary, settings.config["report"], config_file)
+    took = f"{summary['seconds']:.1f} s on {device}"
     if launcher is None:
-        show(outcome, folder, summary["seconds"])
+        show(outcome, folder, f"Time: {took}, with {threads} thread{'s' * (threads > 1)}. ")
     else:
-        print(f"Finished in {summary['seconds']:.1f} s: {summary['command']}")
-    return outcome.figures.get("objective")
+        print(f"Finished in {took}: {summary['command']}")
+    return outcome.figures
 
 
 def _config_flags(hydra: Any) -> list[str]:
@@ -109,27 +128,3 @@ def _config_flags(hydra: Any) -> list[str]:
     return flags + (
         [] if hydra.job.config_name == "config" else ["--config-name", hydra.job.config_name]
     )
-
-
-def _digest(path: Path) -> str | None:
-    """None for a file that its reader will refuse, with a better message than this could."""
-    try:
-        if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
-            return None
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):
-        return None
-
-
-def _inputs(config: Config, digests: list[str | None]) -> dict[str, Any]:
-    """What a result depends on, by dotted key and as JSON holds it."""
-    flat = {"input files": digests}
-    for section, value in config.items():
-        keys = (
-            {f"{section}.{k}": v for k, v in value.items()}
-            if isinstance(value, dict)
-            else {section: value}
-        )
-        flat |= {} if section == "threads" else keys
-    return json.loads(json.dumps(flat))

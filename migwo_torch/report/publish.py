@@ -9,7 +9,8 @@ import pandas as pd
 
 from migwo_torch.report.html import page
 from migwo_torch.report.outcome import Outcome
-from migwo_torch.store.files import FAILURE_FILE, json_bytes, write_files
+from migwo_torch.store.files import json_bytes
+from migwo_torch.store.folder import replace_results
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
@@ -42,8 +43,7 @@ def publish(
         header = {key: value for key, value in summary.items() if key != "inputs"}
         said = {"headline": outcome.headline, **outcome.figures, "assumptions": outcome.notes}
         contents["summary.json"] = json_bytes(header | said | inputs)
-    write_files(folder, contents)
-    (folder / FAILURE_FILE).unlink(missing_ok=True)
+    replace_results(folder, contents, summary["task"])
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -53,7 +53,7 @@ def progress(
         yield advance
 
 
-def show(outcome: Outcome, folder: Path, seconds: float | None = None) -> None:
+def show(outcome: Outcome, folder: Path, took: str = "") -> None:
     console = Console()
     if not console.is_terminal:
         console.width = 160
@@ -70,7 +70,6 @@ def show(outcome: Outcome, folder: Path, seconds: float | None = None) -> None:
     console.print(_text(outcome.headline, "bold"), soft_wrap=True)
     for remark in outcome.remarks:
         console.print(_text(remark), soft_wrap=True)
-    took = "" if seconds is None else f"Time: {seconds:.1f} s. "
     console.print(_text(f"{took}Results: {folder / 'report.html'}"), soft_wrap=True)
 
 

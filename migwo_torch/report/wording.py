@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from migwo_torch.errors import named
+
 # What each objective is called, and its unit.
 OBJECTIVES = {
     "loss": ("line losses", "kWh"),
@@ -24,11 +26,6 @@ def percent(fraction: Any, decimals: int = 2) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
-
-
-def named(element: str, name: Any) -> str:
-    """Such as "bus 7", also for a bus that is called "Bus 7"."""
-    return str(name) if str(name).lower().startswith(element) else f"{element} {name}"
 
 
 def change(objective: str, before: float, after: float) -> str:

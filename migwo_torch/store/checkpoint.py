@@ -17,11 +17,14 @@ import pandas as pd
 from migwo_torch.errors import InputError
 from migwo_torch.scheduling.outcome.schedules import Schedules, join
 from migwo_torch.store.files import FORMAT_VERSION, json_bytes, read_json, write_files
+from migwo_torch.store.provenance import changed_inputs
 
 _FOLDER = "checkpoint"
 
 
-def open_checkpoint(folder: Path, inputs: Mapping[str, Any]) -> list[Schedules]:
+def open_checkpoint(
+    folder: Path, inputs: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> list[Schedules]:
     """The finished batches in date order, if they come from the same inputs."""
     # Files count by their contents, so a run can be moved; the report does not touch a schedule.
     inputs = {
@@ -35,14 +38,7 @@ def open_checkpoint(folder: Path, inputs: Mapping[str, Any]) -> list[Schedules]:
         )
         return []
     stored = read_json(folder / _FOLDER / "inputs.json").get("inputs", {})
-    changed = [
-        "the contents of an input file"
-        if key == "input files"
-        else f"{key} was {was!r}, now {inputs.get(key)!r}"
-        for key, was in stored.items()
-        if inputs.get(key) != was
-    ]
-    if changed:
+    if changed := changed_inputs(stored, inputs, defaults):
         raise InputError(
             f"{folder} holds days from other inputs ({'; '.join(changed)}). To resume, restore "
             "them; to start anew, delete that folder or choose another with hydra.run.dir"

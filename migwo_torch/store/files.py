@@ -1,10 +1,12 @@
 """Result files: written atomically, and read back with their format checked."""
 
 import contextlib
+import errno
 import json
 import math
 import os
-from collections.abc import Mapping
+import shutil
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,29 +17,71 @@ FAILURE_FILE = "failure.json"
 FINISHED, FAILED, MISSING = "ok", "failed", "missing"
 
 
-def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Write every file in full before any is renamed into place, in the order given."""
-    staged = []
+class BlockedFileError(InputError):
+    """There is room for a file, but the one in its place cannot be replaced."""
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes], remove: Sequence[str] = ()) -> None:
+    """Remove the files `remove`, then put `contents` in place in order: all of it, or none."""
+    new, old = (
+        {name: _beside(folder / name, kind) for name in (*remove, *contents)}
+        for kind in ("new", "old")
+    )
     try:
         for name, content in contents.items():
-            target = folder / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            staged.append((target.with_name(f".{target.name}.{os.getpid()}.tmp"), target))
-            with staged[-1][0].open("wb") as file:
+            new[name].parent.mkdir(parents=True, exist_ok=True)
+            with new[name].open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-        for temporary, target in staged:
-            temporary.replace(target)
+        _swap(folder, [(name, None) for name in remove] + [(n, new[n]) for n in contents], old)
     except OSError as error:
         raise InputError(
-            f"cannot write to {folder}: {error.strerror}. Earlier results are untouched; free some "
-            "space, or choose another folder with hydra.run.dir or hydra.sweep.dir"
+            f"cannot write to {folder}: {error.strerror}. Earlier results are untouched; "
+            f"{folder_remedy(error)}"
         ) from error
     finally:
-        for temporary, _ in staged:
+        for temporary in (*new.values(), *old.values()):
             with contextlib.suppress(OSError):
                 temporary.unlink()
+
+
+def folder_remedy(error: OSError) -> str:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return "free some space, or " * full + (
+        "choose another folder with hydra.run.dir or hydra.sweep.dir"
+    )
+
+
+def _beside(path: Path, kind: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.migwo-{kind}")
+
+
+def _swap(folder: Path, changes: list[tuple[str, Path | None]], old: Mapping[str, Path]) -> None:
+    """Windows refuses to replace a file that is open, so each change made can be taken back."""
+    changed: set[str] = set()
+    try:
+        for name, source in changes:
+            target = folder / name
+            if source is not None:
+                if target.is_file():
+                    shutil.copy2(target, old[name])
+                source.replace(target)
+            elif target.is_file():
+                target.replace(old[name])
+            changed.add(name)
+    except BaseException as error:  # Ctrl-C too
+        for undone in sorted(changed, key=lambda each: each == "summary.json"):
+            if old[undone].exists():
+                old[undone].replace(folder / undone)
+            else:
+                (folder / undone).unlink(missing_ok=True)
+        if isinstance(error, PermissionError):
+            raise BlockedFileError(
+                f"cannot replace {target}: it is open in another program, such as Excel, or "
+                "read-only. Earlier results are untouched; close it and run again"
+            ) from error
+        raise
 
 
 def json_bytes(data: Any) -> bytes:
@@ -72,16 +116,13 @@ def read_json(path: Path) -> dict[str, Any]:
     return data
 
 
-def finished_summary(folder: Path) -> dict[str, Any] | None:
+def json_or_empty(path: Path) -> dict[str, Any]:
     try:
-        summary = read_json(folder / "summary.json")
+        return read_json(path)
     except InputError:
-        return None
+        return {}
+
+
+def finished_summary(folder: Path) -> dict[str, Any] | None:
+    summary = json_or_empty(folder / "summary.json")
     return summary if summary.get("status") == FINISHED else None
-
-
-def write_failure(folder: Path, summary: Mapping[str, Any]) -> None:
-    """Record a failure, beside an earlier result if there is one, and never in its place."""
-    name = FAILURE_FILE if finished_summary(folder) else "summary.json"
-    with contextlib.suppress(InputError):  # the disk may be the reason for the failure
-        write_files(folder, {name: json_bytes({**summary, "status": FAILED})})

@@ -4,6 +4,7 @@ from contextlib import closing
 
 from migwo_torch.errors import InputError
 from migwo_torch.jobs.inputs import choose_days, read_study
+from migwo_torch.jobs.inputs_record import default_inputs
 from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.year import year_outcome
@@ -29,7 +30,8 @@ def run(job: Run) -> Outcome:
         )
 
     # A GPU draws other random numbers than a CPU, so the kind of device is an input too.
-    done = open_checkpoint(job.folder, job.inputs | {"device": job.device.type})
+    inputs = job.inputs | {"device": job.device.type}
+    done = open_checkpoint(job.folder, inputs, default_inputs("year"))
     finished = {date for batch in done for date in batch.days["date"]}
     left = [day for day in days if day.date not in finished]
     if finished and not job.quiet:

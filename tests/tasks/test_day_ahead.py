@@ -129,7 +129,7 @@ def test_lists_give_each_battery_its_own_ratings(migwo):
 def test_a_missing_extra_is_the_stated_reason_for_no_bound(migwo, monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     run = migwo("battery.bus=[14,30]")
-    assert run.status == 0 and "pip install '.[bound]'" in run.out
+    assert run.status == 0 and 'pip install "cvxpy>=' in run.out
 
 
 def test_the_users_own_config_folder(migwo, tmp_path):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from migwo_torch.errors import named
 from migwo_torch.report.drawing import (
     BLACK,
     BLUE,
@@ -23,7 +24,6 @@ from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.wording import (
     OBJECTIVES,
     change,
-    named,
     number,
     optimality,
     percent,

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from migwo_torch.errors import named
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.report.drawing import VERMILION, label, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
-from migwo_torch.report.wording import counted, named, number, worst_violation
+from migwo_torch.report.wording import counted, number, worst_violation
 from migwo_torch.scheduling.outcome.flow_extremes import Survey
 from migwo_torch.scheduling.outcome.replay import ON_THE_LIMIT
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from migwo_torch.errors import named
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.report.drawing import label, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
-from migwo_torch.report.wording import OBJECTIVES, counted, named, number
+from migwo_torch.report.wording import OBJECTIVES, counted, number
 from migwo_torch.scheduling.model.battery import Battery
 
 _SHOWN_OF_A_SIZE = 5

@@ -1,0 +1,42 @@
+"""What a result depends on: every setting, and a hash of each input file."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from migwo_torch.io.defaults import default_config
+from migwo_torch.jobs.settings import Config
+from migwo_torch.limits import MAX_FILE_BYTES
+
+
+def record_inputs(config: Config, files: list[Path]) -> dict[str, Any]:
+    return {"input files": [_digest(path) for path in files], **_dotted(config)}
+
+
+def default_inputs(task: str) -> dict[str, Any]:
+    """The shipped value of every setting of `task`."""
+    own = default_config("task", f"{task}.yaml")
+    return _dotted(default_config("config.yaml")) | _dotted(own if "task" in own else {"task": own})
+
+
+def _dotted(config: Config) -> dict[str, Any]:
+    """By dotted key, and as JSON holds it."""
+    flat: dict[str, Any] = {}
+    for section, value in config.items():
+        if isinstance(value, dict):
+            flat |= {f"{section}.{key}": item for key, item in value.items()}
+        elif section != "threads":
+            flat[section] = value
+    return json.loads(json.dumps(flat))
+
+
+def _digest(path: Path) -> str | None:
+    """None for a file that its reader will refuse, with a better message than this could."""
+    try:
+        if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return None
