@@ -1,11 +1,11 @@
 """What every reader collects on its way to a feeder."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from migwo_torch.errors import InputError
-from migwo_torch.grid.elements import Bus, Line
+from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder, build_feeder
 from migwo_torch.io.feeders.parallel import merge_parallel
 from migwo_torch.limits import MAX_BUSES
@@ -49,13 +49,25 @@ class Draft:
                 "split the network into its feeders"
             )
 
+    def reached_from(self, sources: Iterable[BusName]) -> set[BusName]:
+        neighbours = defaultdict(list)
+        for line in self.lines:
+            neighbours[line.from_bus].append(line.to_bus)
+            neighbours[line.to_bus].append(line.from_bus)
+        reached, waiting = set(), list(sources)
+        while waiting:
+            reached.add(bus := waiting.pop())
+            waiting += neighbours.pop(bus, [])
+        return reached
+
     def all_problems(self) -> list[str]:
         # The error's subject names the main file already.
         own = (problem.removeprefix(f"{self.name}, ") for problem in self.problems)
         return [*_fill(self._refused), *dict.fromkeys(own)]
 
     def build(self) -> Feeder:
-        lines, merged, redundant = merge_parallel(self.lines)
+        kv = {bus.name: bus.nominal_kv for bus in self.buses}
+        lines, merged, redundant = merge_parallel(self.lines, kv)
         for group in merged:
             self.note("Parallel branches are merged into one equivalent each: {}.", group)
         for label in redundant:

@@ -1,6 +1,6 @@
 """The settings that say how to read a feeder file. Each is the config key `network.<field>`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
@@ -10,6 +10,7 @@ from migwo_torch.errors import choice_problem, number_problem, raise_problems
 
 IMPEDANCE_UNITS = ("ohm", "ohm_per_km", "pu")
 POWER_UNITS = ("W", "kW", "MW", "pu")
+SHEET_KINDS = ("lines", "loads", "generators", "capacitors", "ignore")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class FeederOptions:
     columns: Any = None  # {a known header: the file's header}, and {ignore: [headers]}
     encoding: str | None = None
     decimal: str | None = None  # point or comma
+    header: Any = None  # the names of the columns of lines, where the file gives none
+    loads_header: Any = None  # likewise for the loads
+    sheets: Any = None  # the sheets, titled blocks or matrices to read; or {a kind: their names}
 
     def __post_init__(self) -> None:
         ranges = {"nominal_kv": (0.01, 2000), "base_mva": (1e-6, 1e6), "frequency_hz": (1, 1000)}
@@ -50,8 +54,15 @@ class FeederOptions:
             "encoding": (isinstance(self.encoding, str), "a name such as cp1252"),
             "source_bus": (_are_names(self.source_bus), "a bus, or a list of buses"),
             "columns": (
-                isinstance(self.columns, Mapping) and all(map(_are_names, self.columns.values())),
+                _are_pairs(self.columns),
                 "pairs of a known header and the file's, such as {r_ohm: Widerstand}",
+            ),
+            "header": (_is_header(self.header), "a list such as [from, to, r_ohm, x_ohm]"),
+            "loads_header": (_is_header(self.loads_header), "a list such as [bus, p_kw, q_kvar]"),
+            "sheets": (
+                _are_names(self.sheets) or _are_pairs(self.sheets, SHEET_KINDS),
+                "a list of names, or pairs such as {generators: Plants, ignore: Summer} "
+                f"with the keys {', '.join(SHEET_KINDS)}",
             ),
         }
         problems += [
@@ -67,6 +78,17 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
+
+
+def _is_header(value: Any) -> bool:
+    is_list = not isinstance(value, str | Mapping) and bool(as_list(value))
+    return is_list and all(name is None or isinstance(name, str) for name in as_list(value))
+
+
+def _are_pairs(value: Any, keys: Collection[str] = ()) -> bool:
+    return isinstance(value, Mapping) and all(
+        _are_names(names) and (not keys or key in keys) for key, names in value.items()
+    )
 
 
 def _are_names(value: Any) -> bool:

@@ -1,15 +1,18 @@
 """Remove the loops that have an exact radial equivalent: parallel branches, rings of switches."""
 
 import cmath
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from migwo_torch.grid.elements import BusName, Line
+from migwo_torch.io.feeders.ratings import end_ratings, turns_ratio, with_ratings
 
 _NO_IMPEDANCE_OHM = 1e-100
 
 
-def merge_parallel(lines: Sequence[Line]) -> tuple[list[Line], list[str], list[str]]:
+def merge_parallel(
+    lines: Sequence[Line], kv: Mapping[BusName, float]
+) -> tuple[list[Line], list[str], list[str]]:
     """The lines that remain, the labels of the merged ones, and those of the switches left out.
 
     Buses joined by closed switches are one node, so branches between two such nodes are parallel.
@@ -38,8 +41,9 @@ def merge_parallel(lines: Sequence[Line]) -> tuple[list[Line], list[str], list[s
         groups.setdefault(ends if len(ends) == 2 else position, []).append(line)
     remaining, merged = [], []
     for group in groups.values():
-        reversals = [node(line.from_bus) != node(group[0].from_bus) for line in group]
-        if len(group) > 1 and (equivalent := _equivalent(group, reversals)):
+        start = node(group[0].from_bus)
+        aligned = [x if node(x.from_bus) == start else _turned_round(x, kv) for x in group]
+        if len(group) > 1 and (equivalent := _equivalent(aligned)):
             remaining.append(equivalent)
             merged.append(" + ".join(line.label for line in group))
         else:
@@ -53,14 +57,30 @@ def _is_switch(line: Line) -> bool:
     return line.ratio == 1 and not (line.r_ohm or line.x_ohm or shunts or line.max_current_a)
 
 
-def _equivalent(group: list[Line], reversals: list[bool]) -> Line | None:
+def _turned_round(line: Line, kv: Mapping[BusName, float]) -> Line:
+    """The same branch, described from its other end."""
+    if line.problems():
+        return line
+    turns = turns_ratio(line, (kv.get(line.from_bus, 1.0), kv.get(line.to_bus, 1.0)))
+    turned = replace(
+        line,
+        from_bus=line.to_bus,
+        to_bus=line.from_bus,
+        r_ohm=line.r_ohm * turns**2,
+        x_ohm=line.x_ohm * turns**2,
+        from_shunt_siemens=line.to_shunt_siemens / turns**2,
+        to_shunt_siemens=line.from_shunt_siemens / turns**2,
+        ratio=1 / line.ratio,
+    )
+    at_from, at_to = end_ratings(line)
+    return with_ratings(turned, at_to * turns, at_from * turns)
+
+
+def _equivalent(group: list[Line]) -> Line | None:
     """One line for the group, or `None` where unequal ratios drive a current around it."""
     first = group[0]
-    for line, is_reversed in zip(group, reversals, strict=True):
-        if line.problems() or not cmath.isclose(line.ratio, first.ratio, rel_tol=1e-12):
-            return None
-        if is_reversed and line.ratio != 1:
-            return None
+    if any(x.problems() or not cmath.isclose(x.ratio, first.ratio, rel_tol=1e-12) for x in group):
+        return None
     impedances = [complex(line.r_ohm, line.x_ohm) for line in group]
     shorts = [abs(impedance) < _NO_IMPEDANCE_OHM for impedance in impedances]
     shares = [complex(short) for short in shorts] if any(shorts) else [1 / z for z in impedances]
@@ -68,21 +88,19 @@ def _equivalent(group: list[Line], reversals: list[bool]) -> Line | None:
     if not total:
         return None
     impedance = 0j if any(shorts) else 1 / total
-    shunts = [
-        (line.from_shunt_siemens, line.to_shunt_siemens)[:: -1 if is_reversed else 1]
-        for line, is_reversed in zip(group, reversals, strict=True)
-    ]
     # The group is full when the first of its members is.
     limits = [
-        line.max_current_a * abs(total / share)
+        [rating * abs(total / share) for rating in end_ratings(line)]
         for line, share in zip(group, shares, strict=True)
         if line.max_current_a and share
     ]
-    return replace(
+    merged = replace(
         first,
         r_ohm=max(impedance.real, 0.0),
         x_ohm=impedance.imag,
-        max_current_a=min(limits, default=None),
-        from_shunt_siemens=sum(pair[0] for pair in shunts),
-        to_shunt_siemens=sum(pair[1] for pair in shunts),
+        max_current_a=None,
+        from_shunt_siemens=sum(line.from_shunt_siemens for line in group),
+        to_shunt_siemens=sum(line.to_shunt_siemens for line in group),
     )
+    at_from, at_to = (min((pair[end] for pair in limits), default=0) for end in (0, 1))
+    return with_ratings(merged, at_from, at_to)

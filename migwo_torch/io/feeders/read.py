@@ -41,6 +41,9 @@ def read_feeder(
     columns: Mapping[str, str | Sequence[str]] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    header: Sequence[str | None] | None = None,
+    loads_header: Sequence[str | None] | None = None,
+    sheets: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
 ) -> Feeder:
     """Read a MATPOWER case (.m, .mat), a pandapower network (.json), or tables (CSV, xlsx).
 
@@ -57,6 +60,9 @@ def read_feeder(
         columns=columns,
         encoding=encoding,
         decimal=decimal,
+        header=header,
+        loads_header=loads_header,
+        sheets=sheets,
     )
     if not isinstance(path, str | PathLike):
         raise InputError(f"network.path is {path!r:.60}; give a feeder file's path")

@@ -92,6 +92,17 @@ CHANGES = {
         pp.create_asymmetric_load(n, 3, 0.1, 0.1, 0.1),
         pp.create_shunt(n, 3, -0.4, 0.01, vn_kv=21, step=2, max_step=3),
     ],
+    "unequal phases": lambda n: [
+        pp.create_asymmetric_load(n, 3, 0.3, 0.1, 0, 0.1, scaling=0.5),
+        pp.create_asymmetric_sgen(n, 2, 0, 0.2, q_c_mvar=0.05),
+    ],
+    "unsupplied island": lambda n: [
+        pp.create_line(n, 4, pp.create_bus(n, 20), 2, CABLE),
+        pp.create_load(n, 4, 1, const_z_p_percent=50),
+        pp.create_sgen(n, 5, 1),
+        pp.create_gen(n, 5, 1),
+    ],
+    "cut off by a switch": lambda n: pp.create_switch(n, 3, 1, "l", False),
     "slack generator on a second island": lambda n: [
         pp.create_gen(n, 4, 0, vm_pu=1.03, slack=True),
         pp.create_line(n, 4, pp.create_bus(n, 20), 2, CABLE),
@@ -187,6 +198,17 @@ def test_limits_give_the_loading_that_pandapower_reports():
     assert any("main + mill-bar" in note for note in feeder.notes)
 
 
+def test_what_runpp_simplifies_and_unused_profiles_are_noted():
+    net = substation()
+    for change in ("unequal phases", "cut off by a switch"):
+        CHANGES[change](net)
+    assert "own profiles" not in " ".join(from_pandapower(net).notes)
+    net["profiles"] = {"load": net.load}
+    notes = " ".join(from_pandapower(net).notes)
+    for part in ("runpp: load 1 'barn'", "drop: asymmetric_sgen 0", "SimBench's, are not used"):
+        assert part in notes
+
+
 def test_buses_go_by_unique_names_or_else_by_index():
     net = substation()
     feeder = from_pandapower(net)
@@ -209,15 +231,13 @@ def test_everything_outside_the_model_is_named_at_once():
     net = substation()
     pp.create_gen(net, 2, 1, name="diesel")
     net.load.loc[1, "const_i_q_percent"] = 40
-    pp.create_asymmetric_load(net, 2, p_a_mw=0.1, name="welder")
     pp.create_xward(net, 2, 0, 0, 0, 0, 1, 1, 1)
     pp.create_svc(net, 2, 1, -10, 1, 145)
-    pp.create_load(net, 4, 1)
     pp.create_ext_grid(net, 3)
     second_transformer(net, tap_pos=3)
     with pytest.raises(InputError) as caught:
         from_pandapower(net)
-    parts = ["8 problems", "'diesel'", "'barn'", "'welder'", "xward 0", "svc 0", "bus spare"]
+    parts = ["6 problems", "'diesel'", "'barn'", "xward 0", "svc 0"]
     for part in [*parts, "two sources", "closes a loop"]:
         assert part in str(caught.value)
 

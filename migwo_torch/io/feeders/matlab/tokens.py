@@ -92,7 +92,7 @@ class Tokens:
         while match := _PLAIN_ROW.match(self.text, position):
             rows.append((match.start(1), list(map(float, match[1].replace(",", " ").split()))))
             position, size = match.end(), size + len(rows[-1][1])
-            if len(rows) > 2 * MAX_BUSES or size > MAX_MATRIX_VALUES:
+            if len(rows) > MAX_BUSES or size > MAX_MATRIX_VALUES:
                 raise InputError(f"a matrix is too large for a feeder of up to {MAX_BUSES:,} buses")
         if rows:
             self.seek(position)

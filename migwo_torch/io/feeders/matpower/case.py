@@ -20,6 +20,7 @@ from migwo_torch.io.feeders.draft import (
     Draft,
 )
 from migwo_torch.io.feeders.matpower.columns import BRANCH, BUS, GEN
+from migwo_torch.io.feeders.ratings import amperes, turns_ratio, with_ratings
 
 Record = dict[str, float]
 
@@ -29,8 +30,12 @@ _UNUSED_COLUMNS = {"BUS_AREA", "ZONE", "QMAX", "QMIN", "MBASE", "RATE_B", "RATE_
 _LIMIT_COLUMNS = {"VMAX", "VMIN", "RATE_A"}  # where Inf and NaN mean that none is stated
 _BUS_NUMBER_COLUMNS = {"BUS_I", "GEN_BUS", "F_BUS", "T_BUS"}
 _THREE_PHASE_FIELDS = {"bus3p", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p", "buslink"}
-_KNOWN_FIELDS = {*_MATRICES, "baseMVA", "version", "bus_name", "dcline"}
+# What pandapower's to_mpc adds: vectors with a value for each branch, and devices.
+_BRANCH_VECTORS = [f"branch_{part}" for part in ("g", "g_asym", "b_asym", "r_asym", "x_asym")]
+_DEVICE_FIELDS = {"svc", "tcsc", "ssc", "vsc", "bus_dc", "branch_dc", "source_dc"}
+_KNOWN_FIELDS = {*_MATRICES, *_BRANCH_VECTORS, "baseMVA", "version", "bus_name", "dcline"}
 _KNOWN_FIELDS |= {"gencost", "areas", "gentype", "genfuel", "success", "et", "iterations", "order"}
+_KNOWN_FIELDS |= {"internal"}
 
 
 def find_case(variables: Mapping[str, Any], subject: str) -> Mapping[str, Any]:
@@ -46,6 +51,7 @@ def case_to_feeder(case: Mapping[str, Any], draft: Draft, nominal_kv: float | No
     base_mva = case["baseMVA"].item()
     bus_rows, gen_rows, branch_rows = (_records(case, field, draft) for field in _MATRICES)
     _fill_nominal_kv(bus_rows, nominal_kv, draft)
+    _add_branch_vectors(case, branch_rows, draft)
     if draft.problems:
         raise_problems(draft.name, draft.all_problems())
 
@@ -87,6 +93,8 @@ def _check_fields(case: Mapping[str, Any], draft: Draft) -> None:
             continue
         if field in _THREE_PHASE_FIELDS:
             draft.refuse(UNBALANCED, f"mpc.{field}")
+        elif field in _DEVICE_FIELDS:
+            draft.refuse("DC and FACTS devices are not supported ({}); remove them", f"mpc.{field}")
         elif field not in _KNOWN_FIELDS:
             draft.note("Fields of the case that are not read: {}.", field)
     links = case.get("dcline")
@@ -112,6 +120,22 @@ def _check_fields(case: Mapping[str, Any], draft: Draft) -> None:
                 )
     if draft.problems:
         raise_problems(draft.name, draft.all_problems())
+
+
+def _add_branch_vectors(case: Mapping[str, Any], branch_rows: list[Record], draft: Draft) -> None:
+    internal = case.get("internal")
+    in_service = np.ravel(internal.get("branch_is", []) if isinstance(internal, dict) else [])
+    for field in _BRANCH_VECTORS:
+        if not isinstance(case.get(field), np.ndarray) or not (values := case[field].ravel()).any():
+            continue
+        if len(values) == len(in_service) != len(branch_rows):
+            values = values[in_service != 0]  # to_mpc drops idle branches from the matrix alone
+        if len(values) != len(branch_rows) or not (np.abs(values) <= LARGEST).all():
+            draft.problems.append(f"mpc.{field} needs one finite number for each row of mpc.branch")
+        elif field in ("branch_r_asym", "branch_x_asym") and values.any():
+            draft.refuse("impedances must be the same both ways ({}); make them so", f"mpc.{field}")
+        for row, value in zip(branch_rows, values.tolist(), strict=False):
+            row[field] = value
 
 
 def _records(case: Mapping[str, Any], field: str, draft: Draft) -> list[Record]:
@@ -187,16 +211,18 @@ def _bus(
 
 def _line(row: Record, kv: dict[float, float], base_mva: float) -> Line:
     # An end that is no bus is reported with the feeder's other problems.
-    from_kv, to_kv = kv.get(row["F_BUS"], 1.0), kv.get(row["T_BUS"], 1.0)
-    base_ohm = to_kv**2 / base_mva
-    shunt_siemens = 0.5j * row["BR_B"] / base_ohm
-    return Line(
+    ends_kv = kv.get(row["F_BUS"], 1.0), kv.get(row["T_BUS"], 1.0)
+    base_ohm = ends_kv[1] ** 2 / base_mva
+    shunt_pu = complex(row.get("branch_g", 0), row["BR_B"])
+    more_at_to_pu = complex(row.get("branch_g_asym", 0), row.get("branch_b_asym", 0))
+    line = Line(
         int(row["F_BUS"]),
         int(row["T_BUS"]),
         row["BR_R"] * base_ohm,
         row["BR_X"] * base_ohm,
-        max_current_a=1e3 * row["RATE_A"] / (math.sqrt(3) * from_kv) or None,
-        from_shunt_siemens=shunt_siemens,
-        to_shunt_siemens=shunt_siemens,
+        from_shunt_siemens=shunt_pu / 2 / base_ohm,
+        to_shunt_siemens=(shunt_pu + more_at_to_pu) / 2 / base_ohm,
         ratio=cmath.rect(row["TAP"] or 1.0, math.radians(row["SHIFT"])),
     )
+    from_a, to_a = (amperes(1e3 * row["RATE_A"], end_kv) for end_kv in ends_kv)
+    return with_ratings(line, from_a, to_a, turns_ratio(line, ends_kv))

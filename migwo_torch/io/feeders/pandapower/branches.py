@@ -11,8 +11,7 @@ from dataclasses import replace
 from migwo_torch.grid.elements import Line
 from migwo_torch.io.feeders.draft import LARGEST, SMALLEST, Draft
 from migwo_torch.io.feeders.pandapower.tables import Net, Row
-
-Voltages = tuple[float, float]  # nominal kV at the from and the to bus
+from migwo_torch.io.feeders.ratings import Voltages, amperes, turns_ratio, with_ratings
 
 
 def line_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> Line:
@@ -29,8 +28,8 @@ def line_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> 
     shunt = siemens_per_km * length_km * parallel / 2 / to_side
     impedance = complex(r_ohm_per_km, row.number("x_ohm_per_km")) * length_km / parallel * to_side
     rating_ka = row.limit("max_i_ka")
-    limit_a = 1e3 * rating_ka * parallel * _usable_share(row) if rating_ka else None
-    return _section(bare, impedance, shunt, shunt, limit_a)
+    limit_a = 1e3 * rating_ka * parallel * _usable_share(row) if rating_ka else 0
+    return with_ratings(_section(bare, impedance, shunt, shunt), limit_a, limit_a, kv[0] / kv[1])
 
 
 def impedance_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> Line:
@@ -40,7 +39,7 @@ def impedance_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft
         draft.refuse("impedances must be the same both ways ({}); make them so", row.label)
     base_ohm = kv[1] ** 2 / row.positive("sn_mva")
     at_from, at_to = (complex(row.number(f"g{e}_pu", 0), row.number(f"b{e}_pu", 0)) for e in "ft")
-    return _section(bare, forward * base_ohm, at_from / base_ohm, at_to / base_ohm, None)
+    return _section(bare, forward * base_ohm, at_from / base_ohm, at_to / base_ohm)
 
 
 def switch_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> Line:
@@ -48,16 +47,16 @@ def switch_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -
     if not (isinstance(r_over_x, int | float) and 0 <= r_over_x <= LARGEST):
         r_over_x = 2
     size_ohm = max(row.number("z_ohm", 0), 0) * (kv[1] / kv[0]) ** 2
-    rating_ka = row.limit("in_ka")
+    limit_a = 1e3 * (row.limit("in_ka") or 0)
     impedance = cmath.rect(size_ohm, math.atan2(1, r_over_x))
-    return _section(bare, impedance, 0j, 0j, 1e3 * rating_ka if rating_ka else None)
+    return with_ratings(_section(bare, impedance, 0j, 0j), limit_a, limit_a, kv[0] / kv[1])
 
 
 def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> Line:
     rated_mva = row.positive("sn_mva") * row.positive("parallel", 1)
-    rated_hv_kv = row.positive("vn_hv_kv")
+    rated_kv = {side: row.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
     # A tap multiplies its winding's voltage by a complex factor.
-    winding_kv = {"hv": complex(rated_hv_kv), "lv": complex(row.positive("vn_lv_kv"))}
+    winding_kv = {side: complex(value) for side, value in rated_kv.items()}
     nameplate = row
     for tap in ("tap", "tap2"):
         side = row.cells.get(f"{tap}_side")
@@ -102,8 +101,10 @@ def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Dra
         at_hv, at_lv = (magnetising * leg / (impedance or 1) for leg in (lv_leg, hv_leg))
     shift = cmath.rect(1, math.radians(row.number("shift_degree", 0)))
     ratio = winding_kv["hv"] / winding_kv["lv"] * kv[1] / kv[0] * shift
-    limit_a = 1e3 * rated_mva / (math.sqrt(3) * rated_hv_kv) * _usable_share(row)
-    return replace(_section(bare, impedance, at_hv, at_lv, limit_a), ratio=ratio)
+    line = replace(_section(bare, impedance, at_hv, at_lv), ratio=ratio)
+    # A winding's rated current is that of its nameplate voltage, whatever the tap.
+    hv_a, lv_a = (amperes(1e3 * rated_mva * _usable_share(row), v) for v in rated_kv.values())
+    return with_ratings(line, hv_a, lv_a, turns_ratio(line, kv))
 
 
 def idle_kva(line: Line, to_kv: float, *, fed_at_from: bool) -> complex:
@@ -151,14 +152,11 @@ def _usable_share(row: Row) -> float:
     return row.positive("df", 1) * (row.limit("max_loading_percent") or 100) / 100
 
 
-def _section(
-    bare: Line, impedance: complex, at_from: complex, at_to: complex, limit_a: float | None
-) -> Line:
+def _section(bare: Line, impedance: complex, at_from: complex, at_to: complex) -> Line:
     return replace(
         bare,
         r_ohm=impedance.real,
         x_ohm=impedance.imag,
         from_shunt_siemens=at_from,
         to_shunt_siemens=at_to,
-        max_current_a=limit_a,
     )

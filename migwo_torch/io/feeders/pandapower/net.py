@@ -9,7 +9,6 @@ from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import (
     OUT_OF_SERVICE,
-    UNBALANCED,
     VOLTAGE_CONTROLLED,
     VOLTAGE_DEPENDENT,
     Draft,
@@ -37,10 +36,11 @@ _UNSUPPORTED = {
 def net_to_feeder(net: Net, draft: Draft) -> Feeder:
     conversion = _Conversion(net, draft)
     conversion.add_sources()
-    conversion.add_powers()
-    conversion.add_shunts()
     conversion.add_branches()
     conversion.refuse_other_elements()
+    conversion.find_unsupplied()
+    conversion.add_powers()
+    conversion.add_shunts()
     conversion.add_buses()
     return draft.build()
 
@@ -54,6 +54,7 @@ class _Conversion:
         self.kv = {row.index: row.positive("vn_kv") for row in rows}
         self.live = {row.index for row in self._in_service("bus")}
         self.names = _unique_names(rows) or {row.index: row.index for row in rows}
+        self.unsupplied: set[BusName] = set()
         self.sources: dict[BusName, complex] = {}
         self.load_mva: dict[BusName, complex] = defaultdict(complex)
         self.generation_mva: dict[BusName, complex] = defaultdict(complex)
@@ -78,7 +79,11 @@ class _Conversion:
         for row in self._in_service(table):
             if (bus := self._bus(row, "bus")) is None:
                 continue
-            if bus in self.live:
+            if bus in self.unsupplied:
+                self.draft.note(
+                    "Cut off from every source and left out, as in runpp: {}.", row.label
+                )
+            elif bus in self.live:
                 yield row, bus
             else:
                 self.draft.note("Left out, as their bus is out of service: {}.", row.label)
@@ -87,15 +92,22 @@ class _Conversion:
         for table in ("ext_grid", "gen"):
             for row, bus in self._connected(table):
                 if table == "gen" and not row.flag("slack", False):
-                    label = f"{row.label} at bus {self.names[bus]}"
-                    self.draft.refuse(f"{VOLTAGE_CONTROLLED} (sgen)", label)
                     continue
                 angle = math.radians(row.number("va_degree", 0))
                 voltage = cmath.rect(row.positive("vm_pu"), angle)
                 if self.sources.setdefault(bus, voltage) != voltage:
                     row.report("another source holds its bus at another voltage; remove one")
 
+    def find_unsupplied(self) -> None:
+        supplied = self.draft.reached_from(self.names[bus] for bus in self.sources)
+        if supplied:
+            self.unsupplied = {bus for bus in self.live if self.names[bus] not in supplied}
+
     def add_powers(self) -> None:
+        for row, bus in self._connected("gen"):
+            if not row.flag("slack", False):
+                label = f"{row.label} at bus {self.names[bus]}"
+                self.draft.refuse(f"{VOLTAGE_CONTROLLED} (sgen)", label)
         obeys_voltage = self.net.solver_options.get("voltage_depend_loads", True)
         for row, bus in self._connected("load"):
             power = _scaled_mva(row)
@@ -131,7 +143,11 @@ class _Conversion:
                 ]
                 total[bus] += sum(phases) * row.number("scaling", 1)
                 if len(set(phases)) > 1:
-                    self.draft.refuse(UNBALANCED, row.label)
+                    self.draft.note(
+                        "Unequal phases are added up and solved as balanced, as in runpp, which "
+                        "understates the worst phase's voltage drop: {}.",
+                        row.label,
+                    )
 
     def add_shunts(self) -> None:
         for row, bus in self._connected("ward"):

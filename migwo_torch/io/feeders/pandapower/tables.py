@@ -5,7 +5,7 @@ The JSON names a module and a class for each object. They are only compared, nev
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
@@ -122,14 +122,16 @@ def net_from_json(text: str, draft: Draft) -> Net:
         fields = _unwrap(fields, draft.name)
     if not isinstance(fields, dict) or "bus" not in fields:
         raise InputError(f"{draft.name}: has no table of buses; write it with pandapower.to_json")
-    tables = {}
+    splits = {}
     for key, value in fields.items():
         if _is_input(key) and (split := _split_table(value, key, draft.name)):
-            tables[key] = _rows(key, *split, draft)
+            _check_size(key, len(split[1]), draft)
+            splits[key] = split
+    tables = {key: _rows(key, *split, draft) for key, split in splits.items()}
     parameters = fields.get("parameters")  # where pandapower 1.x keeps the frequency
     if isinstance(parameters, dict) and isinstance(parameters.get("parameter"), dict):
         fields = parameters["parameter"] | fields
-    return _net(tables, _scalar(fields.get("f_hz")), fields.get("user_pf_options"), draft)
+    return _net(tables, fields, draft)
 
 
 def net_from_object(net: Any, draft: Draft) -> Net:
@@ -140,19 +142,30 @@ def net_from_object(net: Any, draft: Draft) -> Net:
             f"from_pandapower needs a pandapower network, not a {type(net).__name__}; "
             "for a file, call read_feeder"
         )
+    frames = {k: v for k, v in net.items() if _is_input(k) and isinstance(v, pd.DataFrame)}
+    for key, frame in frames.items():
+        _check_size(key, len(frame), draft)
     tables = {}
-    for key, frame in net.items():
-        if _is_input(key) and isinstance(frame, pd.DataFrame):
-            draft.check_size(len(frame), f"rows of {key}", _ROWS_A_BUS)
-            data = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-            tables[key] = _rows(key, list(frame.columns), frame.index.tolist(), data, draft)
-    return _net(tables, net.get("f_hz"), net.get("user_pf_options"), draft)
+    for key, frame in frames.items():
+        data = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        tables[key] = _rows(key, list(frame.columns), frame.index.tolist(), data, draft)
+    return _net(tables, net, draft)
 
 
-def _net(tables: dict[str, list[Row]], frequency_hz: Any, options: Any, draft: Draft) -> Net:
+def _check_size(table: str, rows: int, draft: Draft) -> None:
+    is_one_a_bus = table in ("bus", "line", "trafo")
+    draft.check_size(rows, f"rows of {table}", 1 if is_one_a_bus else _ROWS_A_BUS)
+
+
+def _net(tables: dict[str, list[Row]], fields: Mapping[str, Any], draft: Draft) -> Net:
     if not tables.get("bus"):
         raise InputError(f"{draft.name}: the table of buses is empty; give a network with buses")
-    draft.check_size(len(tables["bus"]), "buses")
+    if isinstance(profiles := fields.get("profiles"), Sized) and len(profiles):
+        draft.notes.append(
+            "The network's own profiles, such as SimBench's, are not used: loads follow "
+            "profiles.path, and generators network.generation_profile or else their full power."
+        )
+    frequency_hz, options = _scalar(fields.get("f_hz")), fields.get("user_pf_options")
     if frequency_hz is None:
         draft.notes.append("The network states no f_hz, so 50 Hz is assumed.")
     elif problem := number_problem("f_hz", frequency_hz, 0, 1e6):
@@ -219,7 +232,6 @@ def _split_table(
 def _rows(
     table: str, columns: list[Any], index: list[Any], data: list[Any], draft: Draft
 ) -> list[Row]:
-    draft.check_size(len(index), f"rows of {table}", _ROWS_A_BUS)
     columns = list(map(str, columns))
     old = [c for c in columns if c in _OLD_COLUMNS and _OLD_COLUMNS[c][0] not in columns]
     rows = []

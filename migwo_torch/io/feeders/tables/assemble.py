@@ -10,6 +10,7 @@ from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import OUT_OF_SERVICE, SMALLEST, VOLTAGE_DEPENDENT, Draft, listing
 from migwo_torch.io.feeders.options import FeederOptions
+from migwo_torch.io.feeders.ratings import amperes, turns_ratio, with_ratings
 from migwo_torch.io.feeders.tables.layout import Row, Table, find_tables, likely_header
 from migwo_torch.io.feeders.tables.sources import bus_name, find_sources
 from migwo_torch.io.feeders.tables.units import Units
@@ -217,17 +218,19 @@ def _line(row: Row, start: Bus, end: Bus, units: Units, draft: Draft) -> Line:
     kv, parallel = end.nominal_kv, row.number("parallel", 1, SMALLEST)
     shunt = units.shunt_siemens(row, kv) * parallel / 2
     rated_kva = units.plain(row, "rated_power", 0) or 1e3 * units.plain(row, "rate_a", 0)
-    limits_a = [
-        units.plain(row, "max_current", 0),
-        units.plain(row, "rated_current", 0),
-        rated_kva / (math.sqrt(3) * start.nominal_kv),
-    ]
+    stated_a = [units.plain(row, role, 0) for role in ("max_current", "rated_current")]
+    from_a, to_a = (
+        parallel * min(filter(None, limits), default=0)
+        for limits in (
+            [*stated_a, amperes(rated_kva, start.nominal_kv)],
+            [*(a * start.nominal_kv / kv for a in stated_a), amperes(rated_kva, kv)],
+        )
+    )
     line = Line(
         start.name,
         end.name,
         units.impedance_ohm(row, "r", kv) / parallel,
         units.impedance_ohm(row, "x", kv) / parallel,
-        max_current_a=min((limit * parallel for limit in limits_a if limit), default=None),
         from_shunt_siemens=shunt,
         to_shunt_siemens=shunt,
         ratio=cmath.rect(row.number("tap", 1, 0) or 1, math.radians(row.number("shift", 0))),
@@ -235,4 +238,4 @@ def _line(row: Row, start: Bus, end: Bus, units: Units, draft: Draft) -> Line:
     )
     if start.nominal_kv != kv:
         draft.note("Transformers, with any ohms taken at their receiving end: {}.", line.label)
-    return line
+    return with_ratings(line, from_a, to_a, turns_ratio(line, (start.nominal_kv, kv)))
