@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from migwo_torch.scheduling.model.network import Generator as Generator
     from migwo_torch.scheduling.model.network import Network as Network
     from migwo_torch.scheduling.model.objective import Cost as Cost
+    from migwo_torch.scheduling.problem import Problem as Problem
     from migwo_torch.store.summaries import load_results as load_results
 
 __version__ = "0.1.0"
@@ -44,6 +45,7 @@ _EXPORTS = {
     "optim.minimize": ["minimize"],
     "optim.optimizers": ["GWO", "MIGWO"],
     "store.summaries": ["load_results"],
+    "scheduling.problem": ["Problem"],
     "scheduling.api": ["schedule", "schedule_days"],
     "scheduling.model.battery": ["Battery"],
     "scheduling.model.method": ["Exact", "Method"],

@@ -11,10 +11,11 @@ import migwo_torch as mt
 from migwo_torch.jobs.resources import choose_device, least_used_gpu
 from migwo_torch.optim.draws import seeded_generator
 from migwo_torch.optim.functions import FUNCTIONS
+from migwo_torch.scheduling.pipeline import solve_batch
 from migwo_torch.scheduling.scoring.fitness import Fitness
 from migwo_torch.scheduling.solvers.dynamic.lattice import Grid
-from migwo_torch.scheduling.solvers.pack.search import search
-from migwo_torch.scheduling.study import Study, solve_batch
+from migwo_torch.scheduling.solvers.pack.search import PackSolver
+from migwo_torch.scheduling.study import Study
 
 SECOND_CHECK = (True, False)  # a load flow is still going at its first check, and done at the next
 
@@ -83,10 +84,14 @@ def test_an_iteration_of_the_optimizer_never_reads_back(optimizer, launches):
 )
 def test_launches_and_reads_in_an_iteration_of_a_day(modelled, method, reachable, launches, reads):
     study = Study(on("meta").demand(modelled), [mt.Battery(14)])
+    with DeviceWatch(found=0):  # no limit is broken without the battery
+        batch = study.batch(study.demand.days()[:1])
+        assert batch.limits.graded.tolerated is None
     with DeviceWatch(found=reachable):
-        fitness = Fitness(study.problem(study.demand.days()[:1]), method)
+        fitness = Fitness(batch, method)
+        fitness(batch.idle_plan())
     found = one_iteration(
-        lambda n: search(fitness, mt.MIGWO(10_000, n, betas=50, deltas=50), method, 0)
+        lambda n: PackSolver(mt.MIGWO(10_000, n, betas=50, deltas=50)).solve(fitness, 0, lambda: 0)
     )
     assert 0 < found[0] <= launches and found[1] == reads
 
@@ -100,7 +105,7 @@ def test_launches_and_reads_in_an_iteration_of_a_day(modelled, method, reachable
 )
 def test_a_whole_schedule_mixes_no_devices(modelled, batteries, objective, monkeypatch):
     monkeypatch.setattr(
-        "migwo_torch.scheduling.solvers.dynamic.polish.ladder", lambda *_: [Grid(0.1, 7, 7)]
+        "migwo_torch.scheduling.solvers.dynamic.descent.ladder", lambda *_: [Grid(0.1, 7, 7)]
     )
     method = mt.Method(optimum=not batteries[0].reactive_power)
     study = Study(

@@ -1,22 +1,22 @@
 """Scheduling from Python."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import pandas as pd
 from torch import Tensor
 
-from migwo_torch.errors import InputError, number_problem, raise_problems
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.optim.optimizers import GWO, MIGWO
+from migwo_torch.optim.optimizers import MIGWO
+from migwo_torch.scheduling.arguments import as_demand, listed, whole_horizon
 from migwo_torch.scheduling.many_days import solve_days
 from migwo_torch.scheduling.model.battery import Battery
-from migwo_torch.scheduling.model.demand import Day, Demand, given_demand
-from migwo_torch.scheduling.model.method import Exact, Method
+from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.model.network import Network
 from migwo_torch.scheduling.model.objective import Cost, Operation
 from migwo_torch.scheduling.outcome.schedules import Schedule, Schedules, join
-from migwo_torch.scheduling.study import Study, solve_batch
+from migwo_torch.scheduling.pipeline import solve_batch
+from migwo_torch.scheduling.solvers.registry import Optimizer
+from migwo_torch.scheduling.study import Study
 
 
 def schedule(
@@ -25,7 +25,7 @@ def schedule(
     batteries: Battery | Sequence[Battery],
     *,
     objective: str | Cost | Callable[[Operation], Tensor] = "loss",
-    optimizer: GWO | MIGWO | Exact | None = None,
+    optimizer: Optimizer | None = None,
     method: Method | None = None,
     seed: int = 0,
     step_hours: float | None = None,
@@ -35,14 +35,14 @@ def schedule(
     `profiles` is a table of fractions with a time index. With a plain feeder it may instead be
     the demand in kVA, complex [steps, buses], at steps of `step_hours` (by default 1).
     `objective` is "loss", "energy", "peak", a `Cost`, or a function of an `Operation` that
-    returns one value for each schedule.
+    returns one value for each schedule. `optimizer` is one of the built-in ones, or a function of
+    (f, lower, upper, seed) that returns its best x, for the `fitness` and bounds of a `Problem`.
     """
-    demand = _demand(network, profiles, step_hours)
+    demand = as_demand(network, profiles, step_hours)
     study = Study(
-        demand, _listed(batteries), objective, optimizer or MIGWO(), method or Method(), seed
+        demand, listed(batteries), objective, optimizer or MIGWO(), method or Method(), seed
     )
-    date = str(demand.time[0].date()) if isinstance(demand.time, pd.DatetimeIndex) else ""
-    return Schedule(**solve_batch(study, [Day(date, 0, len(demand.time))], detailed=True).tables())
+    return Schedule(**solve_batch(study, [whole_horizon(demand)], detailed=True).tables())
 
 
 def schedule_days(
@@ -53,20 +53,21 @@ def schedule_days(
     soc0: Sequence[float] | None = None,
     lookahead_hours: float | None = None,
     objective: str | Cost | Callable[[Operation], Tensor] = "loss",
-    optimizer: GWO | MIGWO | Exact | None = None,
+    optimizer: Optimizer | None = None,
     method: Method | None = None,
     seed: int = 0,
 ) -> Schedules:
     """Schedule each day of `profiles` on its own, from each of the initial states `soc0`.
 
     With `lookahead_hours` (0 or more), the SOC is carried from day to day instead, and each day
-    is planned together with that many hours after it.
+    is planned together with that many hours after it. With a `Cost`, "near_start" ends each day
+    exactly where it began, since the next day would otherwise start on energy that nobody bought.
     """
-    demand = _demand(network, profiles, None)
+    demand = as_demand(network, profiles, None)
     optimizer = optimizer or MIGWO(population=700, iterations=50)
     study = Study(
         demand,
-        _listed(batteries),
+        listed(batteries),
         objective,
         optimizer,
         method or Method(),
@@ -75,29 +76,3 @@ def schedule_days(
         lookahead_hours,
     )
     return join(list(solve_days(study, demand.days())))
-
-
-def _listed(batteries: Battery | Sequence[Battery]) -> Sequence[Battery]:
-    return batteries if isinstance(batteries, Sequence) else [batteries]
-
-
-def _demand(network: Network | Feeder, profiles: Any, step_hours: float | None) -> Demand:
-    if step_hours is not None:
-        raise_problems("", [number_problem("step_hours", step_hours, 0, 24, above=True)])
-    if not isinstance(network, Network | Feeder):
-        raise InputError(f"network is {network!r}; give a Network or a Feeder, as from read_feeder")
-    if isinstance(profiles, pd.Series):
-        profiles = profiles.to_frame()
-    if isinstance(network, Feeder) and not isinstance(profiles, pd.DataFrame):
-        return given_demand(network, profiles, step_hours or 1.0)
-    if (
-        step_hours
-        and isinstance(getattr(profiles, "index", None), pd.DatetimeIndex)
-        and len(profiles) > 1
-    ):
-        raise InputError(
-            "step_hours is given, but the profiles' time index sets the step; leave it out"
-        )
-    return (Network(network) if isinstance(network, Feeder) else network).demand(
-        profiles, step_hours
-    )

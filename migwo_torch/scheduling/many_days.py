@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 
@@ -11,9 +12,10 @@ from torch import Tensor
 
 from migwo_torch.compute.threads import map_side_by_side
 from migwo_torch.scheduling.model.demand import Day
-from migwo_torch.scheduling.model.method import Exact
+from migwo_torch.scheduling.outcome.replay import refill
 from migwo_torch.scheduling.outcome.schedules import Schedules
-from migwo_torch.scheduling.study import Study, solve_batch
+from migwo_torch.scheduling.pipeline import solve_batch
+from migwo_torch.scheduling.study import Study
 
 _WOLF_VALUES_CPU = 2**19  # in a batch; more would leave the cache
 _WOLF_VALUES_GPU = 2**25
@@ -29,6 +31,7 @@ def solve_days(
 
     Where the SOC is carried, `before` ends with the day before the first.
     """
+    study = replace(study, day_by_day=True)
     batches = _group(study, days)
     for batch in batches:  # bad input shows now, and not hours into the run
         study.check(batch)
@@ -36,6 +39,9 @@ def solve_days(
         for batch in batches:
             before = solve_batch(study, batch, _final_soc(study, before) if before else None)
             yield before
+        return
+    if not study.solver.is_thread_safe:
+        yield from (solve_batch(study, batch) for batch in batches)
         return
     abandoned = threading.Event()
 
@@ -63,15 +69,15 @@ def _group(study: Study, days: Sequence[Day]) -> list[Sequence[Day]]:
 
 
 def _days_a_batch(study: Study, steps: int) -> int:
-    if study.lookahead_hours is not None:
+    # Days that a solver takes one at a time are also saved one at a time.
+    if study.lookahead_hours is not None or not study.solver.is_thread_safe:
         return 1
     feeder, values = study.demand.feeder, steps * len(study.soc0_labels())
     size = min(_MOST_DAYS, _FLOW_VALUES // (values * max(len(feeder.buses), _LEAST_WIDTH)))
-    if not isinstance(study.optimizer, Exact):
-        values *= study.optimizer.population * study.method.runs * len(study.batteries)
-        size = min(
-            size, (_WOLF_VALUES_CPU if feeder.device.type == "cpu" else _WOLF_VALUES_GPU) // values
-        )
+    values *= study.solver.plans_held(study.method) * len(study.batteries)
+    size = min(
+        size, (_WOLF_VALUES_CPU if feeder.device.type == "cpu" else _WOLF_VALUES_GPU) // values
+    )
     return max(size, 1)
 
 
@@ -80,3 +86,16 @@ def _final_soc(study: Study, before: Schedules) -> Tensor:
     table = before.schedule
     soc = table["soc"][table["time"] == table["time"].iloc[-1]]
     return torch.tensor(soc.to_numpy()).view(-1, len(study.batteries))
+
+
+def with_refill(study: Study, stored: Schedules) -> Schedules:
+    """Days of one length that were stored without the column `refill`, with it."""
+    if "refill" in stored.days:
+        return stored
+    dates = set(stored.days["date"])
+    days = [day for day in study.demand.days(min(dates), max(dates)) if day.date in dates]
+    batch = replace(study, lookahead_hours=None).batch(days)
+    soc = torch.tensor(stored.schedule["soc"].to_numpy(), device=batch.feeder.device)
+    final_soc = soc.view(*batch.plan_shape.cases, -1, len(study.batteries))[:, :, -1]
+    added = refill(batch, final_soc).flatten().cpu().numpy()
+    return replace(stored, days=stored.days.assign(refill=added))

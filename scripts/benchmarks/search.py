@@ -14,8 +14,9 @@ import torch
 from timing import Row, fastest, random_feeder, require
 
 import migwo_torch as mt
+from migwo_torch.scheduling.pipeline import solve_batch
 from migwo_torch.scheduling.solvers.bound.relaxation import relax
-from migwo_torch.scheduling.study import Study, solve_batch
+from migwo_torch.scheduling.study import Study
 
 _SOC0 = [0.2, 0.35, 0.5, 0.65, 0.8, 0.95]
 # Through a small process, since a child's peak starts from its parent's.
@@ -147,7 +148,7 @@ def exact_against_cone(profiles: str | None, scale: float) -> Row:
     )
     study = Study(network.demand(year), [mt.Battery(14)], soc0=_SOC0)
     sample = list(enumerate(study.demand.days()))[::12]
-    problems = [(study.problem([day]), 0, number // 12 % len(_SOC0)) for number, day in sample]
+    problems = [(study.batch([day]), 0, number // 12 % len(_SOC0)) for number, day in sample]
     relax(*problems[0])
     seconds, bounds = fastest(lambda: [relax(*problem).bound for problem in problems], 1)
     for (number, _), (_, _, start), bound in zip(sample, problems, bounds, strict=True):

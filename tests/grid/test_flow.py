@@ -9,7 +9,7 @@ from hypothesis import given, settings
 import migwo_torch as mt
 from migwo_torch.grid.line_flows import line_flows
 from migwo_torch.grid.radial import sweep
-from migwo_torch.grid.totals import Limits, add_at, flow_totals
+from migwo_torch.grid.totals import GradedLimits, Limits, add_at, flow_totals
 
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "torch"])
 FIGURES = ("voltage_pu", "current_a", "loss_kw", "source_kva")
@@ -61,16 +61,22 @@ def test_both_paths_agree_and_balance_power(feeder):
 @given(random_feeders(transformers=True))
 def test_totals_are_those_of_the_full_results(feeder):
     feeder = feeder.with_settings(min_voltage_pu=0.99, max_voltage_pu=1.01)
-    demand, limits, sites = varied(feeder, 3), Limits.of(feeder), [1, 0, 1]
+    demand, sites = varied(feeder, 3), [1, 0, 1]
+    aimed, tolerated = (
+        Limits(*map(torch.stack, zip(*(Limits.of(feeder, m) for m in margins), strict=True)))
+        for margins in ((0, 0.002, 0.004), (-0.5, -0.003, 0))
+    )
     added = 100 * torch.randn(
         3, 3, 2, 13, dtype=torch.float64, generator=torch.Generator().manual_seed(1)
     )
     added[1, :2, 0, 4] = 1e8
     whole = add_at(demand[:, None], sites, torch.complex(added[:, :, 0], added[:, :, 1]).mT)
-    expected = limits.totals(mt.power_flow(feeder, whole))
-    for backend in ("numba", "torch"):
-        found = flow_totals(feeder, demand, sites, added, limits, backend)
-        torch.testing.assert_close(found, expected, atol=1e-4, rtol=0, equal_nan=True)
+    flow = mt.power_flow(feeder, whole)
+    for limits, error in ((GradedLimits(aimed), 1e-4), (GradedLimits(aimed, tolerated), 1.0)):
+        expected = limits.select((slice(None), None)).totals(flow)
+        for backend in ("numba", "torch"):
+            found = flow_totals(feeder, demand, sites, added, limits, backend)
+            torch.testing.assert_close(found, expected, atol=error, rtol=0, equal_nan=True)
 
 
 @BACKENDS

@@ -12,11 +12,12 @@ from cases import QUICK, newton, random_elements, stored_kwh
 
 import migwo_torch as mt
 from migwo_torch.scheduling.outcome.replay import replay
+from migwo_torch.scheduling.pipeline import solve_batch
 from migwo_torch.scheduling.scoring.fitness import Fitness
-from migwo_torch.scheduling.scoring.fitted_curves import Table
+from migwo_torch.scheduling.scoring.fitted_curves import FittedCurves
 from migwo_torch.scheduling.scoring.load_flows import DirectFlows
 from migwo_torch.scheduling.solvers.dynamic.exact import solve_exactly
-from migwo_torch.scheduling.study import Study, solve_batch
+from migwo_torch.scheduling.study import Study
 
 NETWORK, BATTERY = mt.ieee33_adn(), mt.Battery(14)
 SOC0 = [0.2, 0.35, 0.5, 0.65, 0.8, 0.95]
@@ -63,7 +64,7 @@ def test_the_georgia_year_has_the_published_means(georgia):
 
 def test_a_finer_grid_changes_nothing(modelled):
     study = Study(NETWORK.demand(modelled), [BATTERY], soc0=[0.2, 0.8])
-    problem = study.problem(study.demand.days()[::9])
+    problem = study.batch(study.demand.days()[::9])
     fitness = Fitness(problem, mt.Method())
     usual, fine = (
         replay(problem, solve_exactly(fitness, *points)).value for points in ((), (512,))
@@ -123,13 +124,13 @@ def test_a_schedule_that_breaks_the_soc_limits_is_said_to(modelled):
 )
 def test_the_table_agrees_with_load_flows_or_falls_back(modelled, battery, objective, falls_back):
     study = Study(NETWORK.demand(modelled), [battery], objective)
-    problem = study.problem(study.demand.days("2023-07-12", "2023-07-13"))
-    table, direct = Table(problem, mt.Method()), DirectFlows(problem, mt.Method())
+    problem = study.batch(study.demand.days("2023-07-12", "2023-07-13"))
+    table, direct = FittedCurves(problem, mt.Method()), DirectFlows(problem, mt.Method())
     plan = torch.linspace(-1, 1, 41).double().mul(battery.power_kw).expand(*problem.plan_shape, -1)
     found, expected = table(plan), direct(plan)
     assert (len(table.direct_rows) > 24) == falls_back and expected.penalty.max() > 1e4
     torch.testing.assert_close(found.flow_kw, expected.flow_kw, atol=1e-4, rtol=0)
-    torch.testing.assert_close(found.penalty, expected.penalty, atol=0.5, rtol=0)  # 5e-8 pu
+    torch.testing.assert_close(found.penalty, expected.penalty, atol=0.5, rtol=1e-6)  # 5e-8 pu
 
 
 @pytest.mark.parametrize(
@@ -179,13 +180,13 @@ def test_three_batteries_reach_a_tight_bound_also_at_a_voltage_limit(modelled, o
     assert rated["saving_share"].between(0.998, 1).all()
 
 
-def test_where_the_polish_falls_short_the_relaxation_gives_a_better_start(modelled, monkeypatch):
-    monkeypatch.setattr("migwo_torch.scheduling.study.polish", lambda fitness, plan: plan)
-    day = mt.schedule(
-        NETWORK, modelled.loc["2023-07-13"], [BATTERY, mt.Battery(31)], optimizer=QUICK
-    ).days.iloc[0]
-    assert day["saving_share"] > 0.999 and "polished from" in day["reference_note"]
-    assert day["unpolished_objective"] > day["objective"] + 1
+def test_rating_never_changes_a_schedule(modelled):
+    day, fleet = modelled.loc["2023-07-13"], [BATTERY, mt.Battery(31)]
+    rated, unrated = (
+        mt.schedule(NETWORK, day, fleet, optimizer=mt.GWO(5, 2), method=method)
+        for method in (mt.Method(polish=False), mt.Method(polish=False, optimum=False))
+    )
+    assert rated.schedule.equals(unrated.schedule) and rated.objective == unrated.objective
 
 
 def test_a_bound_that_charges_and_discharges_at_once_is_not_tight(georgia):

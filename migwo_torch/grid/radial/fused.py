@@ -42,10 +42,11 @@ def totals(
     sites: list[int],
     added: Tensor,
     limits: Tensor,
+    harm_weight: float,
     tolerance: float,
     iterations: int,
 ) -> Tensor:
-    """See `flow_totals`. `limits` [3, nodes] is in the tree's order."""
+    """See `flow_totals`. `limits` [sets, tiers, 3, nodes] is in the tree's order."""
     steps, _, _, variants = added.shape
     nodes, slot = tree.node_of_bus[sites].unique(return_inverse=True)
     if slot.tolist() != list(range(len(sites))):
@@ -55,7 +56,7 @@ def totals(
     network = _network(tree)
     run_in_threads(
         lambda start, stop: fused_kernel.total_variants(
-            *network, tolerance, iterations, *arrays, result, start, stop
+            *network, tolerance, iterations, harm_weight, *arrays, result, start, stop
         ),
         steps * -(-variants // LANES),
         _least_blocks(tree),

@@ -139,6 +139,7 @@ def total_variants(
     shunts: bool,
     tolerance: float,
     iterations: int,
+    harm_weight: float,
     limits: Array,
     demand: Array,
     sites: Array,
@@ -150,7 +151,8 @@ def total_variants(
     """Fill `totals` [4, steps, variants] as `FlowTotals` lists them, with no result for a bus.
 
     A variant is `demand` [steps, buses] plus `added` [steps, sites, 2, variants] at the nodes
-    `sites`, which ascend. `limits` [3, nodes] holds lowest and highest voltage, and current.
+    `sites`, which ascend. `limits` [sets, tiers, 3, nodes] holds lowest and highest voltage, and
+    current; a second tier counts `harm_weight` times.
     """
     work, results = _workspace(len(nodes)), _workspace(0)
     start = np.empty(len(work))
@@ -166,19 +168,24 @@ def total_variants(
         _warm_start(work, start, sites, added[step], first)
         spoil = converge(work, nodes, details, shunts, tolerance, iterations, idle)
         loss = outside_pu = over_a = spoil
+        own = limits[step % len(limits)]
         for index in range(len(nodes)):
             detail = details[index]
             v_re, v_im, squared, loss = finish_node(
                 work, index * NODE_ROWS, nodes[index], detail, shunts, loss
             )
-            low, high, most = limits[0, index], limits[1, index], limits[2, index]
+            low, high, most = own[0, 0, index], own[0, 1, index], own[0, 2, index]
             level = (v_re * v_re + v_im * v_im) * (detail.scale.real**2 + detail.scale.imag**2)
             squared = squared * detail.amperes**2
             beyond = maximum(maximum(low * low - level, level - high * high), squared - most * most)
             if any_positive(beyond):  # rare, and roots are slow
-                level = sqrt(level)
-                outside_pu = outside_pu + maximum(maximum(low - level, level - high), 0.0)  # eq. 18
-                over_a = over_a + maximum(sqrt(squared) - most, 0.0)  # eq. 20
+                level, amperes = sqrt(level), sqrt(squared)
+                for tier in range(len(own)):
+                    low, high, most = own[tier, 0, index], own[tier, 1, index], own[tier, 2, index]
+                    weight = harm_weight if tier else 1.0
+                    outside = maximum(maximum(low - level, level - high), 0.0)  # eq. 18
+                    outside_pu = outside_pu + weight * outside
+                    over_a = over_a + weight * maximum(amperes - most, 0.0)  # eq. 20
         store(results, 0, loss)
         store(results, 1, load(work, len(nodes) * NODE_ROWS + SUM_RE) + spoil)
         store(results, 2, outside_pu)

@@ -1,6 +1,7 @@
 """A batch of scheduling problems (eq. 1): some days, each from some initial states."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -9,6 +10,8 @@ from migwo_torch.errors import InputError
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import PowerFlow, power_flow
 from migwo_torch.grid.totals import add_at
+from migwo_torch.scheduling.model import plans
+from migwo_torch.scheduling.model.limits_in_reach import DayLimits, limits_in_reach
 from migwo_torch.scheduling.model.objective import Objective, Operation
 from migwo_torch.scheduling.model.storage import Storage
 
@@ -29,11 +32,20 @@ class Batch:
         demand, objective = self.demand_kva[:steps], self.objective.first(steps)
         return replace(self, demand_kva=demand, objective=objective, is_cut=True)
 
+    def only(self, days: slice | Tensor, starts: slice | Tensor = slice(None)) -> "Batch":
+        """Some of the days, from some of the starts."""
+        return replace(
+            self,
+            demand_kva=self.demand_kva[:, days].contiguous(),
+            storage=self.storage.from_starts(starts),
+            objective=self.objective.on_days(days),
+        )
+
     @property
-    def plan_shape(self) -> tuple[int, int, int, int, int]:
-        """Steps, controls, batteries, days and starts: a plan's shape but for its variants."""
+    def plan_shape(self) -> plans.PlanShape:
         steps, days, _ = self.demand_kva.shape
-        return steps, self.storage.controls, len(self.sites), days, self.storage.soc0.shape[2]
+        storage = self.storage
+        return plans.PlanShape(steps, storage.controls, len(self.sites), days, storage.starts)
 
     @property
     def has_one_control(self) -> bool:
@@ -43,21 +55,52 @@ class Batch:
     def idle_plan(self) -> Tensor:
         return torch.zeros(*self.plan_shape, 1, dtype=torch.float64, device=self.feeder.device)
 
-    def base_plan(self) -> Tensor:
-        """Idle, and from one start only, unless the objective may read the SOC."""
-        return self.idle_plan() if self.objective.function else self.idle_plan()[..., :1, :]
+    def bounds(self) -> tuple[Tensor, Tensor]:
+        """[variables] Eq. 8, for `plans.to_vectors`."""
+        storage, ends = self.storage, []
+        for kw, share in ((-storage.max_discharge_kw, -1.0), (storage.max_charge_kw, 1.0)):
+            kw = kw.expand(len(self.demand_kva), *kw.shape)
+            plan = plans.assemble(kw, torch.full_like(kw, share) if storage.controls == 2 else None)
+            ends.append(plans.to_vectors(plan).flatten().clone())
+        return ends[0], ends[1]
 
-    def operate(self, plan: Tensor, *, replay: bool = True) -> tuple[Operation, PowerFlow]:
-        """The full float64 load flow of a plan, leading with [days, starts, variants]."""
+    @cached_property
+    def without_batteries(self) -> tuple[Operation, PowerFlow]:
+        """As `operate`, from one start only, unless the objective may read the SOC."""
+        own = self if self.objective.function else self.only(slice(None), slice(1))
+        return own.operate(own.idle_plan())
+
+    @cached_property
+    def limits(self) -> DayLimits:
+        """What every solver holds a schedule to."""
+        storage = self.storage
+        extremes = [storage.max_charge_kw, -storage.max_discharge_kw]
+        if storage.controls == 2:
+            diagonal = storage.reactive_kva * 0.5**0.5
+            slant = torch.complex(diagonal, diagonal)
+            extremes += [1j * storage.reactive_kva, -1j * storage.reactive_kva, slant, -slant]
+
+        def at_full_power(days: Tensor) -> list[PowerFlow]:
+            demand = self.demand_kva[:, days].transpose(0, 1)
+            return [
+                replay_flow(self.feeder, add_at(demand, self.sites, kva.flatten()))
+                for kva in extremes
+            ]
+
+        base = PowerFlow(*(each[:, 0, 0] for each in vars(self.without_batteries[1]).values()))
+        return limits_in_reach(self.feeder, base, at_full_power)
+
+    def operate(
+        self, plan: Tensor, *, kvar: Tensor | None = None, replay: bool = True
+    ) -> tuple[Operation, PowerFlow]:
+        """The full float64 load flow of a plan, leading with [days, starts, variants].
+
+        The series `kvar` takes the place of the plan's own reactive power.
+        """
         plan = plan.double()
-        kw, kvar, soc = (
-            values.permute(2, 3, 4, 0, 1).contiguous()
-            for values in (
-                plan[:, 0],
-                self.storage.reactive_kvar(plan),
-                self.storage.soc(plan[:, 0]),
-            )
-        )
+        kw = plans.power_kw(plan)
+        kvar = self.storage.reactive_kvar(plan) if kvar is None else kvar
+        kw, kvar, soc = (plans.by_case(s).contiguous() for s in (kw, kvar, self.storage.soc(kw)))
         demand = self.demand_kva.transpose(0, 1)[:, None, None]
         demand = add_at(demand, self.sites, torch.complex(kw, kvar))
         flow = replay_flow(self.feeder, demand) if replay else power_flow(self.feeder, demand)
@@ -71,7 +114,7 @@ class Batch:
             flow_kw = (
                 operation.loss_kw if objective.flow == "loss_kw" else operation.source_kva.real
             )
-            charge_kw = operation.charge_kw.permute(3, 4, 0, 1, 2)
+            charge_kw = plans.from_cases(operation.charge_kw)
             return objective.total(
                 objective.stages(flow_kw.movedim(-1, 0), charge_kw, self.storage)
             )
@@ -81,7 +124,7 @@ class Batch:
                 "the objective function must return one real value for each schedule: a tensor "
                 "of the shape of flows.loss_kw.sum(-1)"
             )
-        return value.detach().double()
+        return value.double()
 
 
 def replay_flow(feeder: Feeder, demand_kva: Tensor) -> PowerFlow:

@@ -12,6 +12,11 @@ class Exact:
 
 
 @dataclass(frozen=True)
+class Newton:
+    """An interior-point method on the load flow's derivatives, for any number of batteries."""
+
+
+@dataclass(frozen=True)
 class Method:
     """The paper's method is `Method("penalty", "direct", polish=False, runs=5)`.
 

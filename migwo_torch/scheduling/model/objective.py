@@ -11,6 +11,7 @@ from torch import Tensor
 
 from migwo_torch.compute.ordered import ordered_sum
 from migwo_torch.errors import InputError, number_problem, raise_problems
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.storage import Storage
 
 _CEILING_WEIGHT = 1e5  # more than the cycling that a kW of peak could spare
@@ -84,12 +85,12 @@ class Objective:
             return flow_kw
         if self.ceiling_kw is not None:
             over_kw = (flow_kw - self.ceiling_kw).clamp(min=0)
-            return ordered_sum(charge_kw.abs().transpose(0, 1)) + _CEILING_WEIGHT * over_kw
+            return plans.sum_batteries(charge_kw.abs()) + _CEILING_WEIGHT * over_kw
         if self.name == "energy":
-            flow_kw = flow_kw + ordered_sum(storage.conversion_loss_kw(charge_kw).transpose(0, 1))
+            flow_kw = flow_kw + plans.sum_batteries(storage.conversion_loss_kw(charge_kw))
         elif self.price is not None and self.export_price is not None:
             price = torch.where(flow_kw > 0, self.price.to(flow_kw), self.export_price.to(flow_kw))
-            delivered_kw = -ordered_sum(charge_kw.clamp(max=0).transpose(0, 1))
+            delivered_kw = -plans.sum_batteries(charge_kw.clamp(max=0))
             bill = flow_kw * price + delivered_kw * self.wear_cost
             if blur_kw is not None:
                 near_kw = (blur_kw - flow_kw.abs()).clamp(min=0)
@@ -101,9 +102,15 @@ class Objective:
         return stages.amax(0) if self.name == "peak" else ordered_sum(stages)
 
     def first(self, steps: int) -> "Objective":
+        return self._cut((slice(steps),))
+
+    def on_days(self, days: slice | Tensor) -> "Objective":
+        return self._cut((slice(None), days))
+
+    def _cut(self, index: tuple[slice | Tensor, ...]) -> "Objective":
         if self.price is None or self.export_price is None:
             return self
-        return replace(self, price=self.price[:steps], export_price=self.export_price[:steps])
+        return replace(self, price=self.price[index], export_price=self.export_price[index])
 
 
 def build_objective(

@@ -1,9 +1,4 @@
-"""The batteries as tensors: state of charge (eq. 3-4), its limits, and repair.
-
-A *plan* is [steps, controls, batteries, days, starts, variants]. Control 0 is the charging power
-in kW. Control 1, where any inverter sets reactive power, is the share of its spare kvar that it
-draws, so the kVA rating always holds. Steps come first, so that each is one contiguous slab.
-"""
+"""The batteries as tensors: state of charge (eq. 3-4), its limits, and repair."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -12,12 +7,13 @@ import torch
 from torch import Tensor
 
 from migwo_torch.compute.ordered import ordered_sum
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.battery import Battery
 
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """Tensors are [batteries, 1, 1, 1] unless noted, to broadcast against a step of a plan."""
+    """Tensors are [batteries, 1, 1, 1] unless noted, to broadcast against a step of a series."""
 
     controls: int
     leaks: bool
@@ -33,6 +29,7 @@ class Storage:
     soc_min: Tensor
     soc_max: Tensor
     soc0: Tensor  # [batteries, 1, starts, 1]
+    own_soc0: Tensor  # the same, unless the state is carried over from earlier days
     floor: Tensor  # [steps, batteries, 1, starts, 1]: the SOC range at each step's end
     ceiling: Tensor  # from which the final SOC can still be met
 
@@ -45,6 +42,14 @@ class Storage:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         cut = {k: v.narrow(-4, battery, 1) for k, v in values.items() if isinstance(v, Tensor)}
         return replace(self, **cut)  # type: ignore[arg-type]
+
+    @property
+    def starts(self) -> int:
+        return self.soc0.shape[-2]
+
+    def from_starts(self, starts: slice | Tensor) -> "Storage":
+        names = ("soc0", "own_soc0", "floor", "ceiling")
+        return replace(self, **{name: getattr(self, name)[..., starts, :] for name in names})
 
     def soc_change(self, charge_kw: Tensor) -> Tensor:
         """Eq. 4. Whatever the sign, the efficiency that applies gives the smaller value."""
@@ -68,16 +73,25 @@ class Storage:
         return torch.stack(levels[1:])
 
     def reactive_kvar(self, plan: Tensor) -> Tensor:
+        kw, share = plans.power_kw(plan), plans.kvar_share(plan)
+        return torch.zeros_like(kw) if share is None else share * self.spare_kvar(kw)
+
+    def spare_kvar(self, charge_kw: Tensor) -> Tensor:
+        return (self.reactive_kva.square() - charge_kw.square()).clamp_(min=0).sqrt_()
+
+    def plan_for(self, charge_kw: Tensor, kvar: Tensor) -> Tensor:
+        """The plan of two series, with the kvar cut back to each inverter's rating."""
         if self.controls == 1:
-            return torch.zeros_like(plan[:, 0])
-        return plan[:, 1] * (self.reactive_kva.square() - plan[:, 0].square()).clamp_(min=0).sqrt_()
+            return plans.assemble(charge_kw, None)
+        share = (kvar / self.spare_kvar(charge_kw)).nan_to_num(0.0).clamp(-1, 1)
+        return plans.assemble(charge_kw, share)
 
     def conversion_loss_kw(self, charge_kw: Tensor) -> Tensor:
         return torch.maximum(charge_kw * self.charge_loss, -charge_kw * self.discharge_loss)
 
     def repair(self, plan: Tensor) -> Tensor:
         """The plan with each step cut back just enough to keep eq. 9 and 10."""
-        change = self.soc_change(plan[:, 0])
+        change = self.soc_change(plans.power_kw(plan))
         soc = change.new_empty(len(change) + 1, *change.shape[1:])
         soc[0] = self.soc0
         steps = zip(change, soc[:-1], soc[1:], self.floor, self.ceiling, strict=True)
@@ -88,7 +102,7 @@ class Storage:
         kw = (
             self.power_for(change).clamp_min_(-self.max_discharge_kw).clamp_max_(self.max_charge_kw)
         )
-        return kw.unsqueeze(1) if self.controls == 1 else torch.stack([kw, plan[:, 1]], 1)
+        return plans.assemble(kw, plans.kvar_share(plan))
 
     def soc_excess(self, soc: Tensor) -> Tensor:
         """Eq. 15, for each step and battery."""
@@ -161,6 +175,7 @@ def build_storage(
         soc_min=soc_min,
         soc_max=soc_max,
         soc0=initial,
+        own_soc0=own_soc0,
         floor=torch.stack(floor[::-1]),
         ceiling=torch.stack(ceiling[::-1]),
     )

@@ -1,17 +1,17 @@
 """How far a schedule is from the optimum."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from migwo_torch.scheduling.model.batch import Batch
-from migwo_torch.scheduling.outcome.replay import Replay, replay
+from migwo_torch.scheduling.model import plans
+from migwo_torch.scheduling.outcome.replay import Replay, Replays, replay
 from migwo_torch.scheduling.scoring.fitness import Fitness
 from migwo_torch.scheduling.solvers.bound.relaxation import relax, why_no_bound
-from migwo_torch.scheduling.solvers.dynamic.exact import solve_exactly
-from migwo_torch.scheduling.solvers.dynamic.polish import polish
+from migwo_torch.scheduling.solvers.dynamic.exact import solve_exactly, why_not_exact
 
 _ACCURACY = 1e-6  # of a bound, relative to the objective
 _TIGHT = 1e-3  # of the attainable saving
@@ -26,58 +26,35 @@ class Rating(NamedTuple):
     tight: bool | None = None
 
 
-def why_not_exact(problem: Batch) -> str | None:
-    if len(problem.sites) > 1:
-        return "more than one battery"
-    if problem.storage.controls > 1:
-        return "reactive power"
-    if problem.storage.leaks and problem.storage.retention ** len(problem.demand_kva) < 0.1:
-        return "over 90 % self-discharge in one horizon"
-    return "a custom objective" if problem.objective.function else None
-
-
-def rate(
-    fitness: Fitness, plan: Tensor, base_value: Tensor, is_exact: bool
-) -> tuple[Tensor, list[Rating]]:
-    """The plan to report, and a rating for each day and start, in that order."""
-    problem = fitness.problem
-    cases = math.prod(problem.plan_shape[3:])
+def rate(fitness: Fitness, replays: Replays, is_exact: bool = False) -> list[Rating]:
+    """A rating for each day and start, in that order. `is_exact`: the plan is the optimum."""
+    batch, found = replays.batch, replays.found
+    cases = math.prod(batch.plan_shape.cases)
     if not fitness.method.optimum:
-        return plan, [Rating("none", "optimizer.optimum is off")] * cases
-    if not why_not_exact(problem):
-        found = replay(problem, plan)
-        best = found if is_exact else replay(problem, solve_exactly(fitness))
+        return [Rating("none", "optimizer.optimum is off")] * cases
+    if not why_not_exact(batch):
+        best = found if is_exact else replay(batch, solve_exactly(fitness))
         figures = map(_listed, (found.value, found.feasible, best.value, best.feasible))
-        return plan, [_against_optimum(*case) for case in zip(*figures, strict=True)]
-    if reason := why_no_bound(problem):
-        return plan, [Rating("none", reason)] * cases
-    return _rate_by_relaxation(fitness, plan, base_value)
+        return [_against_optimum(*case) for case in zip(*figures, strict=True)]
+    if reason := why_no_bound(batch):
+        return [Rating("none", reason)] * cases
+    return _rate_by_relaxation(replays)
 
 
-def _rate_by_relaxation(
-    fitness: Fitness, plan: Tensor, base: Tensor
-) -> tuple[Tensor, list[Rating]]:
-    problem = fitness.problem
-    days, starts = problem.plan_shape[3:]
-    relaxed = [relax(problem, day, start) for day in range(days) for start in range(starts)]
-    idle = torch.zeros(problem.plan_shape[:3], dtype=torch.float64)
-    plans = torch.stack([idle if each is None else each for _, each in relaxed], -1)
-    witness = problem.storage.repair(plans.view(plan.shape).to(plan.device))
-    bound = plan.new_tensor([each.bound for each in relaxed]).view(days, starts)
-    near = _TIGHT * (base - bound).abs() + _ACCURACY * (1 + bound.abs())
+def _rate_by_relaxation(replays: Replays) -> list[Rating]:
+    batch, base, _, found = replays
+    shape = batch.plan_shape
+    relaxed = [relax(batch, *case) for case in product(*map(range, shape.cases))]
+    bound = found.value.new_tensor([each.bound for each in relaxed]).view(shape.cases)
+    near = _TIGHT * (base.value - bound).abs() + _ACCURACY * (1 + bound.abs())
 
-    # The polish is local. Where it fell short, the relaxation's own powers may be a better start.
-    value, witnessed = _reached(replay(problem, plan)), replay(problem, witness)
-    adopted = torch.zeros_like(bound, dtype=torch.bool)
-    short = value > witnessed.value + near
-    if fitness.method.polish and short.any():
-        polished = polish(fitness, witness)
-        adopted = short & (_reached(replay(problem, polished)) < value)
-        plan = torch.where(adopted.unsqueeze(-1), polished, plan)
-        value = _reached(replay(problem, plan))
-    least = torch.minimum(value, _reached(witnessed))
-    figures = map(_listed, (bound, least, least <= bound + near, value.isfinite(), adopted))
-    return plan, [_against_bound(*case) for case in zip(*figures, strict=True)]
+    # The relaxation's own powers can show that the bound is tight, however poor the schedule.
+    idle = batch.only(slice(1), slice(1)).idle_plan()
+    powers = [idle if each is None else each.to(idle.device) for _, each in relaxed]
+    witness = batch.storage.repair(plans.join_cases(powers, shape))
+    least = torch.minimum(_reached(found), _reached(replay(batch, witness)))
+    figures = map(_listed, (bound, least, least <= bound + near, found.feasible))
+    return [_against_bound(*case) for case in zip(*figures, strict=True)]
 
 
 def _reached(found: Replay) -> Tensor:
@@ -98,9 +75,7 @@ def _against_optimum(value: float, feasible: bool, best: float, best_feasible: b
     return Rating("none", "no schedule keeps the limits")
 
 
-def _against_bound(
-    bound: float, reached: float, tight: bool, feasible: bool, adopted: bool
-) -> Rating:
+def _against_bound(bound: float, reached: float, tight: bool, feasible: bool) -> Rating:
     """The bound is tight if a schedule that keeps the limits is known to reach it."""
     if bound == torch.inf and not feasible:
         return Rating("none", "no schedule keeps the limits")
@@ -111,5 +86,4 @@ def _against_bound(
     note = "by the cone relaxation, " + (
         "tight" if tight else "not tight: the optimum may be higher"
     )
-    note += "; the schedule was polished from its powers, which beat the wolves'" * adopted
     return Rating("bound", note, min(bound, reached), tight)

@@ -1,7 +1,7 @@
 """Results as pandas tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -15,13 +15,15 @@ class Schedules:
     schedule: pd.DataFrame  # and for each step and battery
     steps: pd.DataFrame  # the feeder at each step, with and without the batteries
     violations: pd.DataFrame
-    convergence: pd.DataFrame  # empty for the exact solver, and for a run over many days
+    convergence: pd.DataFrame  # of the best run of a search; empty for a run over many days
+    runs: pd.DataFrame = field(default_factory=pd.DataFrame)  # each run's result
+    run_convergence: pd.DataFrame = field(default_factory=pd.DataFrame)  # and its curve
 
     def __repr__(self) -> str:
         return f"{type(self).__name__} of {len(self.days)} case(s): {', '.join(self.tables())}"
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 def _figure(column: str) -> Any:
@@ -39,6 +41,7 @@ class Schedule(Schedules):
     objective = _figure("objective")
     saving_share = _figure("saving_share")
     gap = _figure("gap")
+    evaluations = _figure("evaluations")
 
 
 def join(parts: Sequence[Schedules]) -> Schedules:
@@ -48,4 +51,4 @@ def join(parts: Sequence[Schedules]) -> Schedules:
         tables = [getattr(part, name) for part in parts]
         return pd.concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
 
-    return Schedules(**{field.name: joined(field.name) for field in fields(Schedules)})
+    return Schedules(**{each.name: joined(each.name) for each in fields(Schedules)})

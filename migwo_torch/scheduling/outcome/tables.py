@@ -1,6 +1,6 @@
 """Turns the replays of a batch into the rows of `Schedules`."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,109 +8,102 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from migwo_torch.scheduling.model.batch import Batch
+from migwo_torch.scheduling.model import plans
+from migwo_torch.scheduling.outcome.labels import Labels, as_array
 from migwo_torch.scheduling.outcome.rating import Rating
-from migwo_torch.scheduling.outcome.replay import Replay
+from migwo_torch.scheduling.outcome.replay import Replay, Replays, refill, replay
+from migwo_torch.scheduling.outcome.schedules import Schedules
+from migwo_torch.scheduling.outcome.violations import out_of_reach_text, violation_table
+from migwo_torch.scheduling.solvers.solver import Solution
 
 _NOTHING_TO_SAVE = 1e-6  # of the objective
 
 
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """What the dimensions of a batch stand for."""
-
-    dates: list[str]
-    soc0: list[float]
-    time: pd.Index
-    rows: np.ndarray  # [days, steps] positions in `time`
-
-    def frame(self, shape: tuple[int, ...], columns: dict[str, Any]) -> pd.DataFrame:
-        """A row for each cell of `shape`, which starts [days, starts]; columns broadcast to it."""
-        trailing = (1,) * (len(shape) - 2)
-        keys = {
-            "date": np.array(self.dates, object).reshape(-1, 1, *trailing),
-            "soc0": np.reshape(self.soc0, (-1, *trailing)),
-        }
-        flat = {k: np.broadcast_to(_array(v), shape).flatten() for k, v in (keys | columns).items()}
-        if "time" in flat:
-            flat["time"] = self.time[flat["time"]]
-        return pd.DataFrame(flat)
-
-
-def _array(values: Any) -> np.ndarray:
-    return values.cpu().numpy() if isinstance(values, Tensor) else np.asarray(values)
-
-
-def day_table(
-    labels: Labels, problem: Batch, base: Replay, unpolished: Replay, found: Replay
-) -> pd.DataFrame:
-    storage, hours = problem.storage, problem.objective.step_hours
-    capacity = storage.capacity_kwh.view(-1)
-    kw, soc = found.operation.charge_kw[:, :, 0], found.operation.soc[:, :, 0]
-    conversion_kw = storage.conversion_loss_kw(kw.movedim(-1, 0)).movedim(0, -1)
-    conversion_kwh = conversion_kw.flatten(-2).sum(-1) * hours
-    stored_kwh = ((soc[:, :, -1] - storage.soc0[..., 0].movedim(0, -1)) * capacity).sum(-1)
-    leaked_kwh = kw.flatten(-2).sum(-1) * hours - conversion_kwh - stored_kwh
-    diverged = found.operation.loss_kw[:, :, 0].isnan().any(-1)
-    status = np.where(
-        _array(found.feasible), "ok", np.where(_array(diverged), "diverged", "limits_not_met")
+def tabulate(
+    labels: Labels,
+    planned: Replays,
+    ratings: list[Rating],
+    solution: Solution,
+    detailed: bool,
+    has_curve: bool,
+) -> Schedules:
+    """`detailed` keeps every violation, and the curves."""
+    done, cases = planned.first(labels.rows.shape[1]), planned.batch.plan_shape.cases
+    out_of_reach = planned.batch.limits.out_of_reach
+    days = _day_columns(done) | _rating_columns(ratings, planned)
+    days |= {
+        "refill": refill(done.batch, done.found.operation.soc[:, :, 0, -1]),
+        "unpolished_refill": refill(done.batch, done.unpolished.operation.soc[:, :, 0, -1]),
+        "out_of_reach": out_of_reach_text(done.batch.feeder, out_of_reach)[:, None],
+        "evaluations": solution.evaluations[..., -1].sum(-1),
+        "solver_note": np.array(solution.notes or [""] * len(ratings), object).reshape(cases),
+    }
+    curves = _curve_table(labels, solution, detailed or solution.fitness.shape[-1] > 1)
+    return Schedules(
+        days=labels.frame(cases, days),
+        schedule=_schedule_table(labels, done),
+        steps=_step_table(labels, done),
+        violations=violation_table(labels, done, out_of_reach, worst_only=not detailed),
+        convergence=_best_curve_table(labels, solution, detailed and has_curve),
+        runs=_run_table(labels, planned, solution),
+        run_convergence=curves,
     )
 
-    def both(name: str, figure: Any) -> dict[str, Tensor]:
+
+def _day_columns(replays: Replays) -> dict[str, Any]:
+    batch, base, unpolished, found = replays
+    storage, hours = batch.storage, batch.objective.step_hours
+    capacity = storage.capacity_kwh.flatten()
+    kw, soc = found.operation.charge_kw, found.operation.soc[:, :, 0, -1]
+    conversion_kw = plans.by_case(storage.conversion_loss_kw(plans.from_cases(kw)))
+    conversion_kwh = conversion_kw.flatten(2).sum(-1) * hours
+    stored_kwh = ((soc - plans.by_case(storage.soc0[None])[:, :, 0, 0]) * capacity).sum(-1)
+    leaked_kwh = kw.flatten(2).sum(-1) * hours - conversion_kwh - stored_kwh
+    status = np.where(as_array(found.loss_kwh.isnan()), "diverged", "limits_not_met")
+
+    def both(name: str, figure: Callable[[Replay], Tensor]) -> dict[str, Tensor]:
         return {f"base_{name}": figure(base), name: figure(found)}
 
-    def loss_kwh(replay: Replay) -> Tensor:
-        return replay.operation.loss_kw[:, :, 0].sum(-1) * hours
-
-    return labels.frame(
-        tuple(found.value.shape),
-        {
-            **both("loss_kwh", loss_kwh),
-            "feasible": found.feasible,
-            "status": status.astype(object),
-            "conversion_loss_kwh": conversion_kwh,
-            "self_discharge_kwh": leaked_kwh * storage.leaks + 0.0,
-            "stored_change_kwh": stored_kwh,
-            "final_soc": (soc[:, :, -1] * capacity).sum(-1) / capacity.sum(),
-            **both("min_voltage_pu", lambda r: r.checks[0].value.amin((-2, -1))),
-            **both("peak_kw", lambda r: r.operation.source_kva.real.amax((-2, -1))),
-            **both("violation_count", lambda r: r.violations),
-            **both("objective", lambda r: r.value),
-            "unpolished_objective": unpolished.value,
-            "unpolished_loss_kwh": loss_kwh(unpolished),
-            "unpolished_feasible": unpolished.feasible,
-        },
-    )
+    return {
+        **both("loss_kwh", lambda r: r.loss_kwh),
+        "feasible": found.feasible,
+        "status": np.where(as_array(found.feasible), "ok", status).astype(object),
+        "conversion_loss_kwh": conversion_kwh,
+        "self_discharge_kwh": leaked_kwh * storage.leaks + 0.0,
+        "stored_change_kwh": stored_kwh,
+        "final_soc": (soc * capacity).sum(-1) / capacity.sum(),
+        **both("min_voltage_pu", lambda r: r.voltage_pu.amin((-2, -1))),
+        **both("peak_kw", lambda r: r.operation.source_kva.real.amax((-2, -1))),
+        **both("violation_count", lambda r: r.violations),
+        **both("objective", lambda r: r.value),
+        "unpolished_objective": unpolished.value,
+        "unpolished_loss_kwh": unpolished.loss_kwh,
+        "unpolished_feasible": unpolished.feasible,
+    }
 
 
-def rating_table(
-    ratings: list[Rating], base: Replay, unpolished: Replay, found: Replay
-) -> pd.DataFrame:
-    """Columns to set beside `day_table`."""
-    best = np.array([rating.best for rating in ratings])
-    before, searched, value = (
-        _array(r.value.expand_as(found.value)).flatten() for r in (base, unpolished, found)
-    )
+def _rating_columns(ratings: list[Rating], replays: Replays) -> dict[str, Any]:
+    cases = replays.batch.plan_shape.cases
+    best = np.reshape([rating.best for rating in ratings], cases)
+    before, searched, value = (as_array(each.value) for each in replays[1:])
     attainable = before - best
     something = attainable > _NOTHING_TO_SAVE * (1 + np.abs(before))
     notes = [
         rating.note + ("" if saves or rating.kind == "none" else f"; {_why_no_share(saving)}")
-        for rating, saves, saving in zip(ratings, something, attainable, strict=True)
+        for rating, saves, saving in zip(ratings, something.flat, attainable.flat, strict=True)
     ]
     divisor = np.where(something, attainable, np.nan)
-    searched = np.where(_array(unpolished.feasible).flatten(), searched, np.nan)
-    return pd.DataFrame(
-        {
-            "reference": [rating.kind for rating in ratings],
-            "reference_objective": best,
-            "bound_tight": pd.array([rating.tight for rating in ratings], dtype="boolean"),
-            "gap": value - best,
-            "attainable_saving": attainable,
-            "saving_share": (before - value) / divisor,
-            "unpolished_saving_share": (before - searched) / divisor,
-            "reference_note": notes,
-        }
-    )
+    searched = np.where(as_array(replays.unpolished.feasible), searched, np.nan)
+    return {
+        "reference": np.array([rating.kind for rating in ratings], object).reshape(cases),
+        "reference_objective": best,
+        "bound_tight": pd.array([rating.tight for rating in ratings], dtype="boolean"),
+        "gap": value - best,
+        "attainable_saving": attainable,
+        "saving_share": (before - value) / divisor,
+        "unpolished_saving_share": (before - searched) / divisor,
+        "reference_note": np.array(notes, object).reshape(cases),
+    }
 
 
 def _why_no_share(attainable: float) -> str:
@@ -119,13 +112,13 @@ def _why_no_share(attainable: float) -> str:
     return "no schedule within the limits saves anything"
 
 
-def schedule_table(labels: Labels, problem: Batch, found: Replay) -> pd.DataFrame:
-    operation = found.operation
-    buses = np.array([problem.feeder.buses[site] for site in problem.sites], object)
+def _schedule_table(labels: Labels, replays: Replays) -> pd.DataFrame:
+    operation, batch = replays.found.operation, replays.batch
+    buses = pd.Series([batch.feeder.buses[site] for site in batch.sites]).to_numpy()
     columns = {
         name: getattr(operation, name)[:, :, 0] for name in ("charge_kw", "soc", "reactive_kvar")
     }
-    table = labels.frame(
+    return labels.frame(
         tuple(columns["soc"].shape),
         {
             "time": labels.rows[:, None, :, None],
@@ -134,71 +127,68 @@ def schedule_table(labels: Labels, problem: Batch, found: Replay) -> pd.DataFram
             "battery": np.arange(len(buses)) + 1,
         },
     )
-    return table.infer_objects()
 
 
-def step_table(
-    labels: Labels, load_kva: Tensor, generation_kva: Tensor, base: Replay, found: Replay
-) -> pd.DataFrame:
-    """`load_kva` and `generation_kva` are [days, steps, buses]."""
+def _step_table(labels: Labels, replays: Replays) -> pd.DataFrame:
+    load_kva, generation_kva = labels.demand.at(torch.from_numpy(labels.rows))
     columns: dict[str, Any] = {
         "time": labels.rows[:, None],
         "load_kw": load_kva.real.sum(-1)[:, None],
         "generation_kw": generation_kva.real.sum(-1)[:, None],
     }
-    for prefix, replay in (("base_", base), ("", found)):
-        level = replay.checks[0].value
-        columns[f"{prefix}source_kw"] = replay.operation.source_kva.real[:, :, 0]
-        columns[f"{prefix}loss_kw"] = replay.operation.loss_kw[:, :, 0]
-        columns[f"{prefix}min_voltage_pu"] = level.amin(-1)
-        columns[f"{prefix}max_voltage_pu"] = level.amax(-1)
+    for prefix, each in (("base_", replays.base), ("", replays.found)):
+        columns[f"{prefix}source_kw"] = each.operation.source_kva.real[:, :, 0]
+        columns[f"{prefix}loss_kw"] = each.operation.loss_kw[:, :, 0]
+        columns[f"{prefix}min_voltage_pu"] = each.voltage_pu.amin(-1)
+        columns[f"{prefix}max_voltage_pu"] = each.voltage_pu.amax(-1)
     return labels.frame(tuple(columns["loss_kw"].shape), columns)
 
 
-def violation_table(
-    labels: Labels, problem: Batch, base: Replay, found: Replay, worst_only: bool
-) -> pd.DataFrame:
-    """A row for each broken limit, or for the worst of each kind in a step."""
-    feeder = problem.feeder
-    elements = {
-        "overcurrent": ("line", feeder.lines),
-        "diverged": ("feeder", (feeder.name,)),
-        "soc": ("battery", tuple(feeder.buses[site] for site in problem.sites)),
-    }
-    parts = []
-    for replay in (base, found):
-        for check in replay.checks:
-            broken = check.broken
-            if replay is base:
-                broken = broken.clone()
-                broken[:, 1:] = False  # the same from every start
-            if worst_only and broken.numel():
-                worst = check.excess.nan_to_num(0.0).argmax(-1, keepdim=True)
-                broken = broken & torch.zeros_like(broken).scatter_(-1, worst, True)
-            day, start, step, element = np.nonzero(_array(broken))
-            kind, names = elements.get(check.kind, ("bus", feeder.buses))
-            parts.append(
-                {
-                    "date": np.array(labels.dates, object)[day],
-                    "soc0": np.array(labels.soc0)[start] * (1 if replay is found else np.nan),
-                    "with_battery": np.full(len(day), replay is found),
-                    "time": labels.rows[day, step],
-                    "kind": np.full(len(day), check.kind, object),
-                    "element": np.full(len(day), kind, object),
-                    "name": np.array([str(names[index]) for index in element], object),
-                    **{
-                        key: _array(getattr(check, key)[day, start, step, element])
-                        for key in ("value", "limit", "excess")
-                    },
-                }
-            )
-    table = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
-    table = table.sort_values(
-        ["date", "with_battery", "soc0", "time"], ignore_index=True, kind="stable"
+def _run_table(labels: Labels, planned: Replays, solution: Solution) -> pd.DataFrame:
+    """Each run before the polish, over the whole horizon that it planned."""
+    runs = solution.plan.split(1, -1)
+    each = [replay(planned.batch, run) for run in runs] if len(runs) > 1 else [planned.unpolished]
+    numbers = np.arange(len(runs))
+    return labels.frame(
+        tuple(solution.fitness.shape),
+        {
+            "run": numbers + 1,
+            "objective": torch.stack([run.value for run in each], -1),
+            "loss_kwh": torch.stack([run.loss_kwh for run in each], -1),
+            "feasible": torch.stack([run.feasible for run in each], -1),
+            "fitness": solution.fitness,
+            "evaluations": solution.evaluations[..., -1],
+            "best": numbers == as_array(solution.best_run),
+        },
     )
-    return table.assign(time=labels.time[table["time"].to_numpy()])
 
 
-def convergence_table(labels: Labels, history: Tensor) -> pd.DataFrame:
-    iterations = np.arange(history.shape[-1]) + 1
-    return labels.frame(tuple(history.shape), {"iteration": iterations, "fitness": history})
+def _curve_table(labels: Labels, solution: Solution, wanted: bool) -> pd.DataFrame:
+    runs = np.arange(solution.fitness.shape[-1])[:, None] + 1
+    return _curves(labels, solution.history, solution.evaluations, wanted, {"run": runs})
+
+
+def _best_curve_table(labels: Labels, solution: Solution, wanted: bool) -> pd.DataFrame:
+    history, spent = (
+        curves.take_along_dim(solution.best_run.unsqueeze(-1), -2).squeeze(-2)
+        for curves in (solution.history, solution.evaluations)
+    )
+    return _curves(labels, history, spent, wanted, {})
+
+
+def _curves(
+    labels: Labels, history: Tensor, evaluations: Tensor, wanted: bool, keys: dict[str, Any]
+) -> pd.DataFrame:
+    points = history.shape[-1] if wanted else 0
+    spent = as_array(evaluations)[..., :points]
+    table = labels.frame(
+        spent.shape,
+        keys
+        | {
+            "iteration": np.arange(points) + 1,
+            "fitness": history[..., :points],
+            "evaluations": spent,
+        },
+    )
+    is_new = np.diff(spent, prepend=-1).flatten() > 0  # a shorter curve repeats its last point
+    return table if is_new.all() else table[is_new].reset_index(drop=True)

@@ -1,21 +1,17 @@
 """The penalised objective F of eq. 13."""
 
 import math
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from migwo_torch.compute.ordered import ordered_sum
-from migwo_torch.grid.totals import Limits
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.method import Method
-from migwo_torch.scheduling.scoring.fitted_curves import Table
-from migwo_torch.scheduling.scoring.load_flows import (
-    LIMIT_MARGIN,
-    DirectFlows,
-    Evaluator,
-    network_penalty,
-)
+from migwo_torch.scheduling.scoring.fitted_curves import FittedCurves
+from migwo_torch.scheduling.scoring.load_flows import DirectFlows, Evaluator, network_penalty
 
 _VALUES_AT_ONCE = 2**22
 
@@ -23,18 +19,19 @@ _VALUES_AT_ONCE = 2**22
 class Fitness:
     """Scores plans, a bounded number of values at a time."""
 
-    def __init__(self, problem: Batch, method: Method) -> None:
-        self.problem, self.method = problem, method
-        self.scale = problem.objective.scale()
-        self._evaluate: Evaluator | None = None
-        values_a_plan = math.prod(problem.plan_shape)
-        if problem.objective.function:
-            values_a_plan *= len(problem.feeder.buses)
-        elif method.evaluation == "auto" and problem.has_one_control:
-            self._evaluate = Table(problem, method)
-        else:
-            self._evaluate = DirectFlows(problem, method)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        self.batch, self.method = batch, method
+        self.scale = batch.objective.scale()
+        self.evaluations = 0  # the plans scored so far, for each case
+        values_a_plan = math.prod(batch.plan_shape)
+        if batch.objective.function:
+            values_a_plan *= len(batch.feeder.buses)
         self.plans_at_once = max(1, _VALUES_AT_ONCE // values_a_plan)
+
+    @cached_property
+    def _evaluate(self) -> Evaluator:
+        fits = self.method.evaluation == "auto" and self.batch.has_one_control
+        return (FittedCurves if fits else DirectFlows)(self.batch, self.method)
 
     def __call__(self, plan: Tensor, *, soc_penalties: bool = False) -> Tensor:
         """[days, starts, variants] float64. A repaired plan needs no `soc_penalties`."""
@@ -43,28 +40,28 @@ class Fitness:
 
     def stages(self, plan: Tensor, blur_kw: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
         """Each step's part of a built-in objective, and its unscaled penalty."""
-        assert self._evaluate is not None
+        self.evaluations += plan.shape[-1]
         flow_kw, penalty = self._evaluate(plan)
-        return self.problem.objective.stages(
-            flow_kw, plan[:, 0], self.problem.storage, blur_kw
+        batch = self.batch
+        return batch.objective.stages(
+            flow_kw, plans.power_kw(plan), batch.storage, blur_kw
         ), penalty
 
     def _score(self, plan: Tensor, soc_penalties: bool) -> Tensor:
-        problem, method = self.problem, self.method
-        if self._evaluate is None:
-            operation, flow = problem.operate(plan, replay=False)
-            totals = Limits.of(problem.feeder, LIMIT_MARGIN).totals(flow)
-            value = (
-                problem.value(operation).where(flow.converged.all(-1), 0.0).nan_to_num(torch.inf)
-            )
-            score = value + network_penalty(totals, method).sum(-1)
+        batch, method = self.batch, self.method
+        if batch.objective.function:
+            self.evaluations += plan.shape[-1]
+            operation, flow = batch.operate(plan, replay=False)
+            totals = batch.limits.graded.select((slice(None), None, None, None)).totals(flow)
+            value = batch.value(operation).detach().where(flow.converged.all(-1), 0.0)
+            score = value.nan_to_num(torch.inf) + network_penalty(totals, method).sum(-1)
         else:
             stages, penalty = self.stages(plan)
-            score = problem.objective.total(stages).double()
+            score = batch.objective.total(stages).double()
             if penalty is not None:
                 score = score + ordered_sum(penalty).double() * self.scale
         if soc_penalties:
-            outside, imbalance = problem.storage.soc_penalties(plan[:, 0])
+            outside, imbalance = batch.storage.soc_penalties(plans.power_kw(plan))
             score = (
                 score
                 + (outside * method.soc_weight + imbalance * method.final_soc_weight) * self.scale

@@ -11,10 +11,12 @@ import torch
 from torch import Tensor
 
 from migwo_torch.compute.ordered import ordered_sum, polynomial
-from migwo_torch.grid.totals import add_at
+from migwo_torch.grid.totals import HARM_WEIGHT, add_at
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch, replay_flow
+from migwo_torch.scheduling.model.limits_in_reach import LIMIT_MARGIN
 from migwo_torch.scheduling.model.method import Method
-from migwo_torch.scheduling.scoring.load_flows import LIMIT_MARGIN, DirectFlows, Response
+from migwo_torch.scheduling.scoring.load_flows import DirectFlows, Response
 
 _NODES = np.polynomial.chebyshev.chebpts1(9)
 _CHECKS = np.array([-1.0, -0.5, 0.17, 0.77, 1.0])  # where the error peaks
@@ -34,32 +36,39 @@ class _Curves(NamedTuple):
     squared_ratio: Tensor  # coefficients of (voltage or current / its limit) ** 2
     side: Tensor  # -1 for a lower limit, else 1
     weight: Tensor  # the penalty for a ratio that is out by 1
+    tolerated: Tensor | None  # how far out it may be before that is harm
 
 
-class Table:
+class FittedCurves:
     """An `Evaluator`. A row is one step of one day."""
 
-    def __init__(self, problem: Batch, method: Method) -> None:
-        self._problem, self._direct = problem, DirectFlows(problem, method)
-        storage, low, high, most = problem.storage, *self._direct.limits
+    def __init__(self, batch: Batch, method: Method) -> None:
+        self._batch, self._direct = batch, DirectFlows(batch, method)
+        storage, limits, days = batch.storage, batch.limits.graded, batch.plan_shape.days
         self._middle_kw = ((storage.max_charge_kw - storage.max_discharge_kw) / 2).view(1)
         self._reach_kw = (
             ((storage.max_charge_kw + storage.max_discharge_kw) / 2).view(1).clamp(min=1e-9)
         )
-        self._limits = torch.cat([low, high, most])
-        self._sides = torch.cat(
-            [-torch.ones_like(low), torch.ones_like(high), torch.ones_like(most)]
+        low, high, most = limits.aimed
+        aimed = torch.cat([low, high, most], -1)
+        self._sides = torch.ones_like(aimed[0])
+        self._sides[: low.shape[1]] = -1
+        weights = torch.cat(
+            [
+                low * method.voltage_weight,
+                high * method.voltage_weight,
+                most * method.current_weight,
+            ],
+            -1,
         )
-        weights = [
-            (low, method.voltage_weight),
-            (high, method.voltage_weight),
-            (most, method.current_weight),
-        ]
-        self._weights = torch.cat([limit * weight for limit, weight in weights])
-        self._demand = problem.demand_kva.flatten(0, 1)
+        self._demand = batch.demand_kva.flatten(0, 1)
+        day = torch.arange(len(self._demand), device=aimed.device) % days
 
-        size = max(1, _VALUES_AT_ONCE // ((len(_NODES) + len(_CHECKS)) * len(self._limits)))
-        fits = [self._fit_rows(rows) for rows in self._demand.split(size)]
+        size = max(1, _VALUES_AT_ONCE // ((len(_NODES) + len(_CHECKS)) * aimed.shape[1]))
+        fits = [
+            self._fit_rows(demand, aimed[own])
+            for demand, own in zip(self._demand.split(size), day.split(size), strict=True)
+        ]
         flow, trusted, in_reach, limit, curves = (
             torch.cat(part, -1) for part in zip(*fits, strict=True)
         )
@@ -69,56 +78,57 @@ class Table:
         self._tight_rows = (in_reach[0] & trusted).nonzero()[:, 0]
         slot, place = in_reach[:, self._tight_rows].nonzero().unbind(1)
         rows = self._tight_rows[place]
-        chosen = limit[slot, rows, None]
+        chosen = day[rows, None], limit[slot, rows, None]
+        side, tolerated = self._sides[chosen[1]], None
+        if limits.tolerated:
+            tolerated = (torch.cat(limits.tolerated, -1)[chosen] / aimed[chosen] - 1) * side
         self._curves = _Curves(
-            rows,
-            slot,
-            place,
-            curves[:, slot, rows, None],
-            self._sides[chosen],
-            self._weights[chosen],
+            rows, slot, place, curves[:, slot, rows, None], side, weights[chosen], tolerated
         )
+        self._direct_limits = limits.select(day[self.direct_rows])
 
     def __call__(self, plan: Tensor) -> Response:
-        shape = (len(plan), *plan.shape[3:])
         kw = plan.reshape(len(self._demand), -1)
         flow_kw = polynomial(self._flow.to(kw.dtype), self._scaled(kw))
         if not len(self._tight_rows) and not len(self.direct_rows):
-            return Response(flow_kw.view(shape), None)
+            return Response(plans.from_flow_rows(flow_kw, plan), None)
         penalty = torch.zeros_like(flow_kw)
         if len(self._tight_rows):
             penalty[self._tight_rows] = self._limit_penalty(kw)
         if len(rows := self.direct_rows):
             power = kw[rows].double()
             added = torch.stack([power, torch.zeros_like(power)], 1).unsqueeze(1)
-            found = self._direct.respond(self._demand[rows], added)
+            found = self._direct.respond(self._demand[rows], added, self._direct_limits)
             flow_kw[rows], penalty[rows] = (values.to(kw.dtype) for values in found)
-        return Response(flow_kw.view(shape), penalty.view(shape))
+        return Response(*(plans.from_flow_rows(values, plan) for values in (flow_kw, penalty)))
 
     def _limit_penalty(self, kw: Tensor) -> Tensor:
         """[tight rows, wolves] In float64, since the margin inside a limit is so fine."""
-        rows, slot, place, squared_ratio, side, weight = self._curves
+        rows, slot, place, squared_ratio, side, weight, tolerated = self._curves
         ratio = polynomial(squared_ratio, self._scaled(kw[rows].double())).clamp_(min=0).sqrt_()
         parts = kw.new_zeros(_MOST_LIMITS, len(self._tight_rows), kw.shape[1])
-        parts[slot, place] = ratio.sub_(1).mul_(side).clamp_(min=0).mul_(weight).to(kw.dtype)
+        past = ratio.sub_(1).mul_(side).clamp_(min=0)
+        if tolerated is not None:
+            past.add_((past - tolerated).clamp_(min=0), alpha=HARM_WEIGHT)
+        parts[slot, place] = past.mul_(weight).to(kw.dtype)
         return ordered_sum(parts)
 
     def _scaled(self, kw: Tensor) -> Tensor:
         """The power range as -1 to 1."""
         return (kw - self._middle_kw.to(kw.dtype)).div_(self._reach_kw.to(kw.dtype))
 
-    def _fit_rows(self, demand: Tensor) -> tuple[Tensor, ...]:
+    def _fit_rows(self, demand: Tensor, limits: Tensor) -> tuple[Tensor, ...]:
         """Coefficients and choices for `demand` [rows, buses], all with the rows last."""
         points = self._reach_kw.new_tensor(np.concatenate([_NODES, _CHECKS]))
         added = (self._middle_kw + self._reach_kw * points).view(-1, 1, 1)
-        flow = replay_flow(self._problem.feeder, add_at(demand, self._problem.sites, added))
-        wanted = self._problem.objective.flow
+        flow = replay_flow(self._batch.feeder, add_at(demand, self._batch.sites, added))
+        wanted = self._batch.objective.flow
         flow_curve, error = _fit(flow.loss_kw if wanted == "loss_kw" else flow.source_kva.real)
         trusted = error <= 2 * _FLOW_ERROR * self._reach_kw.clamp(min=10)
 
         level = torch.view_as_real(flow.voltage_pu).square()
         level = level[..., 0] + level[..., 1]
-        squared = torch.cat([level, level, flow.current_a.square()], -1) / self._limits.square()
+        squared = torch.cat([level, level, flow.current_a.square()], -1) / limits.square()
         excess = (squared - 1) * self._sides
         highest = excess.amax(0)
         # The curves are near parabolas, so between the points they rise by far less than this.

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from migwo_torch.errors import InputError, import_extra
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch
 
 MAX_CONES = 60_000  # steps times buses
@@ -25,11 +26,11 @@ _ONE_AT_A_TIME = threading.Lock()  # cvxpy numbers its variables globally
 
 class Relaxed(NamedTuple):
     bound: float  # infinite if not even the relaxation can keep the limits; NaN if it failed
-    plan: Tensor | None = None  # [steps, controls, batteries], charging less discharging
+    plan: Tensor | None = None  # of one case: charging less discharging
 
 
-def why_no_bound(problem: Batch) -> str | None:
-    objective = problem.objective
+def why_no_bound(batch: Batch) -> str | None:
+    objective = batch.objective
     if objective.function:
         return "a custom objective has no exact solver and no relaxation"
     if (
@@ -38,7 +39,7 @@ def why_no_bound(problem: Batch) -> str | None:
         and (objective.export_price > objective.price).any()
     ):
         return "the export price is above the import price, so the cost has no convex relaxation"
-    if len(problem.demand_kva) * len(problem.feeder.buses) > MAX_CONES:
+    if len(batch.demand_kva) * len(batch.feeder.buses) > MAX_CONES:
         return f"the relaxation is solved for at most {MAX_CONES:,} steps times buses"
     try:
         _cvxpy()
@@ -51,20 +52,20 @@ def _cvxpy() -> Any:
     return import_extra("cvxpy", "bound", "the lower bound")
 
 
-def relax(problem: Batch, day: int, start: int) -> Relaxed:
+def relax(batch: Batch, day: int, start: int) -> Relaxed:
     """Solve the relaxation of one case of the batch."""
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # an inaccurate solution is read from the status
-        return _Model(problem, day, start).solve()
+        return _Model(batch, day, start).solve()
 
 
 class _Model:
     """Variables are [steps, nodes] or [steps, batteries], in pu of a typical power."""
 
-    def __init__(self, problem: Batch, day: int, start: int) -> None:
-        self._cp, self._problem = _cvxpy(), problem
-        self._tree = problem.feeder.tree.to("cpu")
-        demand = problem.demand_kva[:, day].cpu()[:, self._tree.bus].numpy()
+    def __init__(self, batch: Batch, day: int, start: int) -> None:
+        self._cp, self._batch = _cvxpy(), batch
+        self._tree = batch.feeder.tree.to("cpu")
+        demand = batch.demand_kva[:, day].cpu()[:, self._tree.bus].numpy()
         self._steps = len(demand)
         self._base_kva = (
             max(np.abs(demand).sum(1).mean(), self._rating("max_charge_kw").max(), 1e-3) / 2
@@ -76,14 +77,14 @@ class _Model:
 
     def _rating(self, name: str) -> Any:
         """[steps, batteries]"""
-        return self._each_step(getattr(self._problem.storage, name).view(-1).cpu().numpy())
+        return self._each_step(getattr(self._batch.storage, name).view(-1).cpu().numpy())
 
     def _each_step(self, values: Any) -> Any:
         return np.tile(values, (self._steps, 1))
 
     def _add_batteries(self, start: int) -> None:
-        cp, storage, base = self._cp, self._problem.storage, self._base_kva
-        shape = (self._steps, len(self._problem.sites))
+        cp, storage, base = self._cp, self._batch.storage, self._base_kva
+        shape = (self._steps, len(self._batch.sites))
         charging, discharging = cp.Variable(shape, nonneg=True), cp.Variable(shape, nonneg=True)
         self._charge = cp.multiply(self._rating("max_charge_kw") / base, charging)
         self._discharge = cp.multiply(self._rating("max_discharge_kw") / base, discharging)
@@ -106,7 +107,7 @@ class _Model:
             self._add_cone(cp.Constant(np.ones(shape)), loading, share)
 
     def _add_network(self, demand: Any) -> None:
-        cp, tree, base, feeder = self._cp, self._tree, self._base_kva, self._problem.feeder
+        cp, tree, base, feeder = self._cp, self._tree, self._base_kva, self._batch.feeder
         count = len(tree)
 
         def times(values: Any, variable: Any) -> Any:
@@ -118,7 +119,7 @@ class _Model:
         lines = tree.node_of_line.numpy()
         sources = np.setdiff1d(np.arange(count), lines)
         to_parent = incidence(lines, tree.parent.numpy()[lines], count)
-        sites = tree.node_of_bus[self._problem.sites].numpy()
+        sites = tree.node_of_bus[self._batch.sites].numpy()
         to_site = incidence(np.arange(len(sites)), sites, len(sites))
         z, shunt = tree.impedance.numpy() * base, tree.shunt.numpy() / base
 
@@ -180,7 +181,7 @@ class _Model:
 
     def _objective(self, day: int) -> tuple[Any, float]:
         """The expression to minimise, scaled to about 1, and what 1 of it is worth."""
-        cp, objective = self._cp, self._problem.objective
+        cp, objective = self._cp, self._batch.objective
         if objective.name == "peak":
             return cp.max(self._supplied), self._base_kva
         unit = self._base_kva * objective.step_hours
@@ -209,8 +210,9 @@ class _Model:
         if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return Relaxed(np.inf if program.status == cp.INFEASIBLE else np.nan)
         dual_value = program.value - max(solution.obj_val - solution.obj_val_dual, 0)
-        kw = (self._charge.value - self._discharge.value) * self._base_kva
-        spare_kvar = np.sqrt(np.maximum(self._rating("reactive_kva") ** 2 - kw**2, 1e-18))
-        share = np.clip(self._reactive.value * self._base_kva / spare_kvar, -1, 1)
-        plan = np.stack([kw, share][: self._problem.storage.controls], 1)
-        return Relaxed(dual_value * self._unit / _GOAL_SCALE, torch.from_numpy(plan))
+        kw, kvar = (
+            plans.from_cases(torch.from_numpy(values * self._base_kva)[None, None, None])
+            for values in (self._charge.value - self._discharge.value, self._reactive.value)
+        )
+        plan = self._batch.storage.to(kw.device).plan_for(kw, kvar)
+        return Relaxed(dual_value * self._unit / _GOAL_SCALE, plan)

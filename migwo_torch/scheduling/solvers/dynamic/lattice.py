@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.storage import Storage
 from migwo_torch.scheduling.scoring.fitness import Fitness
 from migwo_torch.scheduling.solvers.dynamic.cheapest_path import cheapest_moves
@@ -45,31 +46,30 @@ def improve(
     fitness: Fitness, plan: Tensor, battery: int, grid: Grid, stiffness: Tensor | None = None
 ) -> Tensor:
     """The best plan that differs from `plan` in one battery's SOC, by points of `grid`."""
-    storage = fitness.problem.storage
-    own, one = storage.only(battery), slice(battery, battery + 1)
-    kw = plan[:, 0, one]
+    storage = fitness.batch.storage
+    own, kw = storage.only(battery), plans.of_battery(plans.power_kw(plan), battery)
     # The grid decays with the charge, so that an equal offset at two steps is no change of power.
-    elapsed = torch.arange(len(plan), dtype=plan.dtype, device=plan.device).view(-1, 1, 1, 1, 1)
+    elapsed = plans.along_steps(torch.arange(len(plan), dtype=plan.dtype, device=plan.device))
     point = grid.spacing * largest_move(own) * own.retention**elapsed
     moves = torch.arange(-grid.moves, grid.moves + 1, dtype=plan.dtype, device=plan.device)
     wanted = own.power_for(own.soc_change(kw) + moves * point)
     allowed = wanted.clamp_min(-own.max_discharge_kw).clamp_max_(own.max_charge_kw)
 
-    options = plan.repeat(1, 1, 1, 1, 1, len(moves))
-    options[:, 0, one] = allowed
+    options = plans.copies(plan, len(moves))
+    plans.of_battery(plans.power_kw(options), battery).copy_(allowed)
     point_kw = kw_a_point(storage, grid.spacing)
     cost = stage_costs(fitness, plan, options, point_kw, stiffness)
     if storage.controls == 2:
         centre = options
         for change in (-REACH * grid.spacing, REACH * grid.spacing):
             other = centre.clone()
-            other[:, 1, one].add_(change).clamp_(-1, 1)
+            plans.shift_share(other, battery, change)
             other_cost = stage_costs(fitness, plan, other, point_kw, stiffness)
-            options = torch.where((other_cost < cost)[:, None, None], other, options)
+            options = torch.where(plans.each_step(other_cost < cost), other, options)
             cost = torch.minimum(cost, other_cost)
     cost = cost + _STAY * point_kw * moves.abs() * fitness.scale
     cost.masked_fill_(
-        (wanted - allowed)[:, 0].abs_() > _ROUNDING / own.soc_per_charge_kw, torch.inf
+        plans.sum_batteries(wanted - allowed).abs_() > _ROUNDING / own.soc_per_charge_kw, torch.inf
     )
     cost -= cost.amin(-1, keepdim=True)  # or a penalty that no move avoids would drown the rest
 
@@ -79,4 +79,4 @@ def improve(
     chosen = cheapest_moves(
         cost.flatten(1, 2).transpose(0, 1), *(end.flatten(1).T.long() for end in (lowest, highest))
     )
-    return options.gather(-1, chosen.T.reshape(len(plan), 1, 1, *plan.shape[3:]).expand_as(plan))
+    return plans.pick(options, plans.each_step(chosen.T.reshape(*cost.shape[:-1], 1)))

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.scoring.fitness import Fitness
 
 _STIFFNESS = 0.15  # the penalty for one point past a limit, in kWh for each kWh of that point
@@ -14,7 +15,7 @@ def stage_costs(
     fitness: Fitness, plan: Tensor, options: Tensor, point_kw: Tensor, stiffness: Tensor | None
 ) -> Tensor:
     """[steps, days, starts, options] What each option for a step adds, on a grid of `point_kw`."""
-    objective = fitness.problem.objective
+    objective = fitness.batch.objective
     if objective.name == "custom":  # one step changed at a time: right for small moves
         costs = []
         for step, option in enumerate(options):
@@ -24,7 +25,7 @@ def stage_costs(
         return torch.stack(costs)
     # Batteries that are moved one at a time would stick at a corner that they share.
     width_kw = _BLUR_POINTS * point_kw
-    cost, penalty = fitness.stages(options, None if fitness.problem.has_one_control else width_kw)
+    cost, penalty = fitness.stages(options, None if fitness.batch.has_one_control else width_kw)
     if objective.name == "peak":
         # A sum of exponentials stands in for the maximum, and nears it as the grid shrinks.
         over = (cost - fitness.stages(plan)[0].amax(0)) / width_kw
@@ -38,11 +39,13 @@ def stage_costs(
 
 def penalty_slope(fitness: Fitness, plan: Tensor, point_kw: Tensor) -> Tensor:
     """[steps, days, starts, 1] The penalty for a battery's moving one point the wrong way."""
-    probes = plan.repeat(1, 1, 1, 1, 1, 3)
-    probes[:, 0] += _PROBE_POINTS * point_kw * plan.new_tensor([-1, 0, 1])
+    probes = plans.copies(plan, 3)
+    plans.power_kw(probes).add_(_PROBE_POINTS * point_kw * plan.new_tensor([-1, 0, 1]))
     penalty = fitness.stages(probes)[1]
-    assert penalty is not None  # only a table leaves it out, and that is for one control
-    return penalty.diff().abs().amax(-1, keepdim=True) / (_PROBE_POINTS * plan.shape[2])
+    assert penalty is not None  # only fitted curves leave it out, and they are for one control
+    return penalty.diff().abs().amax(-1, keepdim=True) / (
+        _PROBE_POINTS * plans.shape_of(plan).batteries
+    )
 
 
 def soft_limits(fitness: Fitness, plan: Tensor, point_kw: Tensor) -> Tensor:
@@ -50,5 +53,5 @@ def soft_limits(fitness: Fitness, plan: Tensor, point_kw: Tensor) -> Tensor:
 
     At a hard limit no battery can hand its part to another, since neither may move first.
     """
-    worth = _STIFFNESS * point_kw * fitness.problem.objective.step_hours
+    worth = _STIFFNESS * point_kw * fitness.batch.objective.step_hours
     return worth / penalty_slope(fitness, plan, point_kw).square().clamp(min=1e-200)

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from migwo_torch.optim.draws import Draws
+from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.storage import Storage
 
 # About one in six meets the final SOC. Drawing a fixed number always ends, and needs no read
@@ -31,7 +32,9 @@ def sample_plans(storage: Storage, balanced: bool, count: int, draws: Draws) -> 
     steps, batteries = storage.floor.shape[:2]
 
     def chances(wolves: int) -> Tensor:
-        return draws.uniform(steps, batteries, wolves).permute(3, 4, 0, 1, 2, 5).flatten(-2)
+        return plans.from_cases(
+            draws.uniform(steps, batteries, wolves).movedim(-1, -3).flatten(2, 3)
+        )
 
     if balanced:
         runs = draws.packs[-1]
@@ -47,6 +50,5 @@ def sample_plans(storage: Storage, balanced: bool, count: int, draws: Draws) -> 
         kw = kept[0].flatten(-2)
     else:
         kw = within_soc_limits(storage, chances(count))[0]
-    shares = [(2 * chances(count) - 1).expand_as(kw)] if storage.controls == 2 else []
-    plans = torch.stack([kw, *shares], 1)
-    return storage.repair(plans) if balanced else plans
+    plan = plans.assemble(kw, 2 * chances(count) - 1 if storage.controls == 2 else None)
+    return storage.repair(plan) if balanced else plan

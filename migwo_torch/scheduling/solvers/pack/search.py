@@ -1,4 +1,4 @@
-"""A scheduling problem as the grey wolves see it: bounds, a score, a start and a repair."""
+"""GWO and MIGWO on a batch: a pack for each case and run."""
 
 from collections.abc import Callable
 
@@ -6,54 +6,53 @@ import torch
 from torch import Tensor
 
 from migwo_torch.optim.draws import Draws, seeded_generator
-from migwo_torch.optim.minimize import best_run, run_packs
-from migwo_torch.optim.optimizers import GWO, MIGWO, as_migwo
+from migwo_torch.optim.optimizers import GWO, MIGWO, as_migwo, check_size
+from migwo_torch.optim.packs import run_packs
+from migwo_torch.scheduling.model import plans
+from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.search_space import SearchSpace
 from migwo_torch.scheduling.solvers.pack.sampling import sample_plans
+from migwo_torch.scheduling.solvers.solver import Solution, Solver
 
 
-def search(
-    fitness: Fitness,
-    optimizer: GWO | MIGWO,
-    method: Method,
-    seed: int,
-    on_iteration: Callable[[], None] | None = None,
-) -> tuple[Tensor, Tensor]:
-    """The best plan of `method.runs` runs, and its history [days, starts, iterations].
+class PackSolver(Solver):
+    """All days and starts share the random numbers of a run.
 
-    All days and starts share the random numbers of a run. Drawing them is most of an
-    iteration's work, and so a day's result does not depend on the days solved with it.
+    Drawing them is most of an iteration's work, and so a day's result does not depend on the days
+    solved with it.
     """
-    problem = fitness.problem
-    steps, controls, _, days, starts = problem.plan_shape
-    device, repairs = problem.feeder.device, method.constraints == "repair"
-    # A repair removes float32's rounding at the end; with penalties it would stay as a violation.
-    dtype = torch.float32 if repairs else torch.float64
-    storage = problem.storage.to(device, dtype)
 
-    def as_plan(wolves: Tensor) -> Tensor:
-        return wolves.flatten(2, -2).movedim(-1, 0).contiguous().unflatten(0, (steps, controls, -1))
+    def __init__(self, optimizer: GWO | MIGWO) -> None:
+        self._wolves, self.iterations = as_migwo(optimizer), optimizer.iterations
 
-    def as_wolves(plan: Tensor) -> Tensor:
-        return plan.flatten(0, 2).movedim(0, -1).unflatten(2, (method.runs, -1))
+    def check(self, batch: Batch, method: Method) -> None:
+        shape = batch.plan_shape
+        check_size(self._wolves, shape.variables * shape.starts * method.runs)
 
-    def bound(kw: Tensor, share: float) -> Tensor:  # eq. 8
-        both = torch.stack([kw.view(-1), torch.full_like(kw.view(-1), share)])
-        return both[:controls].repeat(steps, 1).view(-1).expand(days, starts, method.runs, -1)
+    def plans_held(self, method: Method) -> int:
+        return self._wolves.population * method.runs
 
-    found = run_packs(
-        lambda wolves: fitness(as_plan(wolves), soc_penalties=not repairs).view(wolves.shape[:-1]),
-        bound(-storage.max_discharge_kw, -1.0),
-        bound(storage.max_charge_kw, 1.0),
-        as_migwo(optimizer),
-        Draws(seeded_generator(seed, device), (1, 1, method.runs), dtype, device),
-        sample=lambda count, draws: as_wolves(
-            sample_plans(storage, method.start == "soc_balance", count, draws)
-        ),
-        repair=(lambda wolves: as_wolves(storage.repair(as_plan(wolves)))) if repairs else None,
-        on_iteration=on_iteration,
-    )
-    found = best_run(found, 2)
-    plan = as_plan(found.x.unsqueeze(2)).double()
-    return problem.storage.repair(plan) if repairs else plan, found.history
+    def solve(self, fitness: Fitness, seed: int, on_iteration: Callable[[], None]) -> Solution:
+        method, device = fitness.method, fitness.batch.feeder.device
+        # A repair removes float32's rounding at the end; with penalties it would be a violation.
+        dtype = torch.float32 if method.constraints == "repair" else torch.float64
+        space = SearchSpace(fitness, dtype)
+        packs = (*space.shape.cases, method.runs)
+
+        def sample(count: int, draws: Draws) -> Tensor:
+            plan = sample_plans(space.storage, method.start == "soc_balance", count, draws)
+            return plans.to_vectors(plan).unflatten(-2, (method.runs, count))
+
+        found = run_packs(
+            space.score,
+            space.lower.expand(*packs, -1),
+            space.upper.expand(*packs, -1),
+            self._wolves,
+            Draws(seeded_generator(seed, device), (1, 1, method.runs), dtype, device),
+            sample=sample,
+            repair=space.repair if space.repairs else None,
+            on_iteration=on_iteration,
+        )
+        return Solution(space.final_plan(found.x), found.value, found.history, found.evaluations)
