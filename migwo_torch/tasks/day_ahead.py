@@ -3,13 +3,9 @@
 from migwo_torch.errors import InputError
 from migwo_torch.jobs.inputs import choose_day, read_study
 from migwo_torch.jobs.resources import Run
+from migwo_torch.jobs.solving import solve_with_progress
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.day import day_outcome
-from migwo_torch.report.terminal import progress
-from migwo_torch.scheduling.model.demand import Day
-from migwo_torch.scheduling.model.method import Exact
-from migwo_torch.scheduling.outcome.schedules import Schedules
-from migwo_torch.scheduling.study import Study, solve_batch
 
 
 def run(job: Run) -> Outcome:
@@ -25,9 +21,3 @@ def run(job: Run) -> Outcome:
     day = first._replace(stop=days[-1].stop)
     shown = profiles.iloc[day.start : day.stop]
     return day_outcome(solve_with_progress(job, study, day), study, shown, notes)
-
-
-def solve_with_progress(job: Run, study: Study, day: Day) -> Schedules:
-    iterations = None if isinstance(study.optimizer, Exact) else study.optimizer.iterations
-    with progress(f"Scheduling {day.date}", iterations, "iterations", job.quiet) as advance:
-        return solve_batch(study, [day], detailed=True, on_iteration=advance)

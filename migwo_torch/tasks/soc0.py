@@ -2,9 +2,9 @@
 
 from migwo_torch.jobs.inputs import choose_day, read_study
 from migwo_torch.jobs.resources import Run
+from migwo_torch.jobs.solving import solve_with_progress
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.initial_states import soc0_outcome
-from migwo_torch.tasks.day_ahead import solve_with_progress
 
 
 def run(job: Run) -> Outcome:
