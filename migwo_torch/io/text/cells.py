@@ -57,17 +57,22 @@ class Sheet:
         )
 
 
-def read_sheets(path: FilePath, *, encoding: str | None = None, prefix: str) -> list[Sheet]:
-    """Every sheet that holds something; a text file is one. The content tells the format."""
+def read_sheets(
+    path: FilePath, *, encoding: str | None = None, prefix: str, max_rows: int | None = None
+) -> list[Sheet]:
+    """Every sheet that holds something; a text file is one. The content tells the format.
+
+    `max_rows` replaces the usual limit on rows.
+    """
     content = read_bytes(path)
     if is_workbook(content):
-        delimiter, rows = "xlsx", workbook_rows(content, path)
+        delimiter, rows = "xlsx", workbook_rows(content, path, max_rows)
         notes: list[str] = []
     else:
         text, notes = decode(content, path, encoding, f"{prefix}.encoding")
         if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
             raise InputError(f"{path}: is a web page or XML; open it, and save it as CSV or xlsx")
-        check_text(path, text)
+        check_text(path, text, max_rows)
         lines = text.split("\n")
         check_lines(path, lines)
         delimiter, numbered = split_lines(lines)
@@ -81,7 +86,9 @@ def read_sheets(path: FilePath, *, encoding: str | None = None, prefix: str) -> 
             cells.pop()
         row_count += bool(cells)
         if len(cells) > 1000 or number % 1000 == 0:  # what counting ahead could not see
-            check_size(path, row_count - 2 * MOST_TITLE_ROWS, cell_count, len(cells))
+            check_size(
+                path, row_count - 2 * MOST_TITLE_ROWS, cell_count, len(cells), max_rows=max_rows
+            )
         if not cells:
             continue
         if name not in sheets:

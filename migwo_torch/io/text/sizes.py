@@ -17,9 +17,11 @@ _CHUNK_CHARACTERS = 2**20
 _CHARACTERS_A_CELL = 64
 
 
-def check_size(path: FilePath, rows: int = 0, cells: int = 0, columns: int = 0) -> None:
+def check_size(
+    path: FilePath, rows: int = 0, cells: int = 0, columns: int = 0, *, max_rows: int | None = None
+) -> None:
     for count, limit, what in (
-        (rows, MAX_ROWS, "rows"),
+        (rows, max_rows or MAX_ROWS, "rows"),
         (cells, MAX_CELLS, "cells"),
         (columns, MAX_COLUMNS, "columns"),
     ):
@@ -29,13 +31,14 @@ def check_size(path: FilePath, rows: int = 0, cells: int = 0, columns: int = 0) 
             )
 
 
-def check_text(path: FilePath, text: str) -> None:
+def check_text(path: FilePath, text: str, max_rows: int | None) -> None:
     """Check the rows and cells of a text without splitting it."""
     rows = text.count("\n") + 1
-    if rows > MAX_ROWS:
-        check_size(path, rows // 2 - 2 * MOST_TITLE_ROWS)  # an export may leave every other blank
+    if rows > (max_rows or MAX_ROWS):
+        # An export may leave every other line blank.
+        check_size(path, rows // 2 - 2 * MOST_TITLE_ROWS, max_rows=max_rows)
         rows -= len(_BLANK_LINE.findall(text))
-        check_size(path, rows - _title_rows(text))
+        check_size(path, rows - _title_rows(text), max_rows=max_rows)
     delimiters = max(map(text.count, ",;\t|"))
     check_size(path, cells=rows + delimiters)
     if delimiters < rows and len(text) > 2 * MAX_CELLS:

@@ -25,10 +25,10 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_OFFICE))
 
 
-def workbook_rows(content: bytes, path: FilePath) -> Rows:
+def workbook_rows(content: bytes, path: FilePath, max_rows: int | None) -> Rows:
     """Each row with its sheet's name and its number. Formulas give their saved results."""
     try:
-        yield from (_xlsx_rows if content.startswith(_ZIP) else _xls_rows)(content, path)
+        yield from (_xlsx_rows if content.startswith(_ZIP) else _xls_rows)(content, path, max_rows)
     except InputError:
         raise
     except Exception as error:  # zip, XML and both libraries have many errors for a damaged file
@@ -38,9 +38,9 @@ def workbook_rows(content: bytes, path: FilePath) -> Rows:
         ) from error
 
 
-def _xlsx_rows(content: bytes, path: FilePath) -> Rows:
+def _xlsx_rows(content: bytes, path: FilePath, max_rows: int | None) -> Rows:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_archive(archive, path)
+        _check_archive(archive, path, max_rows)
     openpyxl = import_extra("openpyxl", "xlsx", f"Reading {path}")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -55,7 +55,7 @@ def _xlsx_rows(content: bytes, path: FilePath) -> Rows:
                 yield sheet.title, number, [_text(cell.value, cell.number_format) for cell in row]
 
 
-def _check_archive(archive: zipfile.ZipFile, path: FilePath) -> None:
+def _check_archive(archive: zipfile.ZipFile, path: FilePath, max_rows: int | None) -> None:
     """Count the tags that close rows and cells, which is far quicker than parsing them."""
     if not any(name.startswith("xl/") for name in archive.namelist()):
         raise InputError(f"{path}: is not an xlsx workbook; unpack it, or save it as xlsx")
@@ -75,16 +75,16 @@ def _check_archive(archive: zipfile.ZipFile, path: FilePath) -> None:
                     space = b"x:" if b"</x:" in chunk[:1000] else b""
                     rows += chunk.count(b"</%brow>" % space)
                     cells += chunk.count(b"</%bc>" % space)
-                    check_size(path, rows, cells)
+                    check_size(path, rows, cells, max_rows=max_rows)
 
 
-def _xls_rows(content: bytes, path: FilePath) -> Rows:
+def _xls_rows(content: bytes, path: FilePath, max_rows: int | None) -> Rows:
     xlrd = import_extra("xlrd", "xlsx", f"Reading {path}")
     book = xlrd.open_workbook(
         file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )
     lengths = [sheet.row_len(row) for sheet in book.sheets() for row in range(sheet.nrows)]
-    check_size(path, len(lengths) - book.nsheets, sum(lengths))
+    check_size(path, len(lengths) - book.nsheets, sum(lengths), max_rows=max_rows)
 
     def text(cell: Any) -> str:
         value = cell.value

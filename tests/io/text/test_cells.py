@@ -193,6 +193,11 @@ def test_sizes_are_limited_before_any_cell_is_made(write, monkeypatch, module, l
         sheet_of(write(content))
 
 
+def test_a_caller_may_lower_the_limit_on_rows(write):
+    with pytest.raises(InputError, match="limit of 50 rows"):
+        sheet_of(write("1,2\n" * 60), max_rows=50)
+
+
 def test_titles_and_blank_lines_do_not_count_as_rows(write, monkeypatch):
     monkeypatch.setattr(sizes, "MAX_ROWS", 60)
     monkeypatch.setattr(sizes, "_EDGE_CHARACTERS", 50)
