@@ -49,7 +49,8 @@ class Line:
 
     Ohms and siemens are a phase's, referred to the nominal voltage of `to_bus`. `ratio` is
     MATPOWER's complex off-nominal tap: with no load, V_to = V_from / ratio in pu.
-    `max_current_a` is on the `from_bus` side; `None` is no limit.
+    `max_current_a` is on the `from_bus` side; `None` is no limit. `end_weights` scale the
+    currents at the two ends before the larger is taken: below 1 at an end with a higher rating.
     """
 
     from_bus: BusName
@@ -61,6 +62,7 @@ class Line:
     to_shunt_siemens: complex = 0j
     ratio: complex = 1 + 0j
     name: str | None = None
+    end_weights: tuple[float, float] = (1.0, 1.0)
 
     @property
     def label(self) -> str:
@@ -74,6 +76,10 @@ class Line:
         ]
         if self.max_current_a is not None:
             found.append(number_problem("max_current_a", self.max_current_a, 0, above=True))
+        if not (
+            len(self.end_weights) == 2 and 0 <= min(self.end_weights) <= max(self.end_weights) == 1
+        ):
+            found.append(f"end_weights is {self.end_weights}; give two from 0 to 1, one of them 1")
         if not 0.2 <= abs(self.ratio) <= 5:
             found.append(f"ratio is {abs(self.ratio):g}; give the off-nominal ratio, near 1")
         return [f"line {self.label}: {problem}" for problem in found if problem]

@@ -11,6 +11,8 @@ from torch import Tensor
 
 from migwo_torch.errors import InputError, raise_problems, suggest
 from migwo_torch.grid.elements import Bus, BusName, Line
+from migwo_torch.grid.model import NetworkModel
+from migwo_torch.grid.radial.model import RadialModel
 from migwo_torch.grid.radial.tree import Tree, build_tree
 from migwo_torch.grid.topology import trace_supply
 from migwo_torch.limits import MAX_BUSES
@@ -24,14 +26,21 @@ class Feeder:
     bus_data: tuple[Bus, ...]
     line_data: tuple[Line, ...]
     notes: tuple[str, ...]
-    tree: Tree = field(repr=False)
+    model: NetworkModel = field(repr=False)
 
     def __repr__(self) -> str:
         return f"Feeder({self.name!r}, {len(self.buses)} buses, on {self.device})"
 
     @property
     def device(self) -> torch.device:
-        return self.tree.bus.device
+        return self.model.device
+
+    @property
+    def tree(self) -> Tree:
+        """For what only a radial feeder offers."""
+        if not isinstance(self.model, RadialModel):
+            raise InputError(f"{self.name} is not a balanced radial feeder, which this needs")
+        return self.model.tree
 
     @cached_property
     def buses(self) -> tuple[BusName, ...]:
@@ -90,8 +99,8 @@ class Feeder:
         return self._positions[str(bus)]
 
     def to(self, device: torch.device | str) -> "Feeder":
-        tree = self.tree.to(device)
-        return self if tree is self.tree else replace(self, tree=tree)
+        model = self.model.to(device)
+        return self if model is self.model else replace(self, model=model)
 
     def with_settings(
         self,
@@ -115,7 +124,9 @@ class Feeder:
                 bus, source_voltage_pu=source, min_voltage_pu=low, max_voltage_pu=high
             )
         if max_current_a is not None:
-            lines = [replace(line, max_current_a=max_current_a) for line in lines]
+            lines = [
+                replace(line, max_current_a=max_current_a, end_weights=(1.0, 1.0)) for line in lines
+            ]
         return build_feeder(buses, lines, name=self.name, notes=self.notes).to(self.device)
 
 
@@ -169,4 +180,5 @@ def build_feeder(
             name=name,
             notes=[*notes, f"Unsupplied buses with no load are left out: {listed}{more}."],
         )
-    return Feeder(name, tuple(buses), tuple(lines), tuple(notes), build_tree(buses, lines, supply))
+    model = RadialModel(build_tree(buses, lines, supply))
+    return Feeder(name, tuple(buses), tuple(lines), tuple(notes), model)

@@ -1,6 +1,7 @@
 """The load flow: one call for one scenario or a million."""
 
-from dataclasses import dataclass
+from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,10 @@ from torch import Tensor
 
 from migwo_torch.errors import InputError, choice_problem, number_problem, raise_problems
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.grid.radial import fused, sweep
-from migwo_torch.grid.radial.gradients import solve_with_gradients
+from migwo_torch.grid.model import BACKENDS, Convergence
+from migwo_torch.grid.model import PowerFlow as PowerFlow
 
-TOLERANCE_PU = 1e-8
-MAX_ITERATIONS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class PowerFlow:
-    """A solved load flow. Every figure of a scenario that did not converge is NaN."""
-
-    voltage_pu: Tensor  # complex [..., buses]
-    current_a: Tensor  # [..., lines], at whichever end of the line it is larger
-    loss_kw: Tensor  # [...]
-    source_kva: Tensor  # complex [...], all sources together
-    converged: Tensor  # bool [...]
+TOLERANCE_PU, MAX_ITERATIONS = Convergence()
 
 
 def power_flow(
@@ -38,9 +27,20 @@ def power_flow(
     """Solve the feeder for `demand_kva`: complex [..., buses], consumption positive.
 
     A scenario has converged once no voltage moves by `tolerance_pu` in a sweep; in complex64 that
-    is at least 2e-6. `backend` is "numba" (CPU only), "torch", or "auto" for the faster one.
-    The results are differentiable in the demand, once.
+    is at least 2e-6. `backend` is "numba" (CPU), "triton" (CUDA), "torch" (any device), or "auto"
+    for the fastest. The results are differentiable in the demand, once.
     """
+    demand = as_demand(feeder, demand_kva)
+    try:
+        convergence = _convergence(tolerance_pu, max_iterations, demand.dtype)
+    except TypeError:  # not hashable, so not a number either
+        convergence = _convergence.__wrapped__(tolerance_pu, max_iterations, demand.dtype)
+    check_backend(backend, feeder.device)
+    return feeder.model.solve(demand, convergence, backend)
+
+
+@lru_cache(maxsize=16, typed=True)  # the checks take as long as a small feeder's load flow
+def _convergence(tolerance_pu: float, max_iterations: int, dtype: torch.dtype) -> Convergence:
     raise_problems(
         "power_flow",
         [
@@ -48,31 +48,20 @@ def power_flow(
             number_problem("max_iterations", max_iterations, 1, whole=True),
         ],
     )
-    demand = as_demand(feeder, demand_kva)
-    solve = fused.solve if uses_kernel(backend, demand.device) else sweep.solve
-    tolerance = max(float(tolerance_pu), 16 * torch.finfo(demand.dtype).eps)
-    arguments = feeder.tree, demand.reshape(-1, len(feeder.buses)), tolerance, int(max_iterations)
-    if demand.requires_grad and torch.is_grad_enabled():
-        voltage, current, loss, source = solve_with_gradients(solve, *arguments)
-    else:
-        voltage, current, loss, source = solve(*arguments)
-    batch = demand.shape[:-1]
-    return PowerFlow(
-        voltage_pu=voltage.view(demand.shape),
-        current_a=current.view(*batch, len(feeder.lines)),
-        loss_kw=loss.view(batch),
-        source_kva=source.view(batch),
-        converged=loss.isfinite().view(batch),
-    )
+    tolerance = max(float(tolerance_pu), 16 * torch.finfo(dtype).eps)
+    return Convergence(tolerance, min(int(max_iterations), 2**31 - 1))
 
 
 def as_demand(feeder: Feeder, demand_kva: Any) -> Tensor:
-    """A tensor, array or list as a complex tensor [..., buses] on the feeder's device."""
+    """A tensor, array or list as a complex tensor [..., buses] on the feeder's device.
+
+    It may share memory with `demand_kva`.
+    """
     if isinstance(demand_kva, Tensor):
         demand = demand_kva
     else:
         try:
-            demand = torch.from_numpy(np.array(demand_kva)).to(feeder.device)
+            demand = torch.from_numpy(_as_array(demand_kva)).to(feeder.device)
         except (TypeError, ValueError) as error:
             raise InputError(f"demand_kva is not an array of numbers: {error}") from error
     if demand.shape[-1:] != (len(feeder.buses),):
@@ -85,12 +74,28 @@ def as_demand(feeder: Feeder, demand_kva: Any) -> Tensor:
             f"demand_kva is on {demand.device} and the feeder on {feeder.device}; "
             f"call feeder.to('{demand.device}')"
         )
-    single = demand.dtype in (torch.complex64, torch.float32)
-    return demand.to(torch.complex64 if single else torch.complex128)
+    if demand.dtype in (torch.complex128, torch.complex64):
+        return demand
+    return demand.to(torch.complex64 if demand.dtype == torch.float32 else torch.complex128)
 
 
-def uses_kernel(backend: str, device: torch.device) -> bool:
-    raise_problems("", [choice_problem("backend", backend, ("auto", "numba", "torch"))])
+def _as_array(values: Any) -> np.ndarray:
+    """A view where torch can take one: a copy costs half as much as the load flow."""
+    array = np.asarray(values)
+    whole_steps = all(step >= 0 and step % max(array.itemsize, 1) == 0 for step in array.strides)
+    if not (whole_steps and array.flags.aligned and array.dtype.isnative):
+        return array.astype(array.dtype.newbyteorder("="), order="C")
+    if array.flags.writeable:
+        return array
+    # pandas hands out read-only arrays, of which torch warns. Nothing here writes to the demand.
+    address, _ = array.__array_interface__["data"]
+    interface = array.__array_interface__ | {"data": (address, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))
+
+
+def check_backend(backend: str, device: torch.device) -> None:
+    if backend == "auto":
+        return
+    raise_problems("", [choice_problem("backend", backend, BACKENDS)])
     if backend == "numba" and device.type != "cpu":
-        raise InputError(f"backend 'numba' runs on the CPU, not on {device}; use backend='torch'")
-    return backend != "torch" and device.type == "cpu"
+        raise InputError(f"backend 'numba' runs on the CPU, not on {device}; use backend='auto'")

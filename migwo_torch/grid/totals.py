@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from migwo_torch.compute.memory import values_at_once
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.grid.flow import MAX_ITERATIONS, TOLERANCE_PU, PowerFlow, power_flow, uses_kernel
-from migwo_torch.grid.radial import fused, sweep
-
-HARM_WEIGHT = 1e4  # more than the elements and steps that a violation could be traded against
+from migwo_torch.grid.flow import PowerFlow, check_backend, power_flow
+from migwo_torch.grid.model import HARM_WEIGHT as HARM_WEIGHT
+from migwo_torch.grid.model import Tier
 
 
 class FlowTotals(NamedTuple):
@@ -83,28 +83,35 @@ def flow_totals(
     `added` [steps, len(buses), 2, variants] is the kW and kvar that each variant draws besides,
     at the positions `buses`. The steps take the sets of `limits` in turn.
     """
-    tree, sets = feeder.tree, len(limits.aimed.min_voltage_pu)
-    if uses_kernel(backend, demand_kva.device):
-        tiers = [tier for tier in limits if tier]
-        by_node = demand_kva.real.new_full((sets, len(tiers), 3, len(tree)), torch.inf)
-        for index, (low, high, most) in enumerate(tiers):
-            by_node[:, index, 0], by_node[:, index, 1] = low[:, tree.bus], high[:, tree.bus]
-            by_node[:, index, 2, tree.node_of_line] = most
-        found = fused.totals(
-            tree, demand_kva, buses, added, by_node, HARM_WEIGHT, TOLERANCE_PU, MAX_ITERATIONS
-        )
-        return FlowTotals(*found)
+    check_backend(backend, feeder.device)
+    tiers: list[Tier] = [tier for tier in limits if tier]
+    found = feeder.model.totals(demand_kva, buses, added, tiers, backend)
+    if found is None:
+        found = _sum_full_results(feeder, demand_kva, buses, added, limits, backend)
+    return FlowTotals(*found)
+
+
+def _sum_full_results(
+    feeder: Feeder,
+    demand_kva: Tensor,
+    buses: list[int],
+    added: Tensor,
+    limits: GradedLimits,
+    backend: str,
+) -> tuple[Tensor, ...]:
+    sets, elements = limits.aimed.min_voltage_pu.shape
+    at_once = max(1, values_at_once(feeder.device) // elements)
     steps, _, _, variants = added.shape
     added_kva = torch.complex(added[:, :, 0], added[:, :, 1]).transpose(1, 2)
     found = added.new_empty(4, steps, variants)
-    width = min(variants, sweep.chunk_size(tree))
-    height = sweep.chunk_size(tree) // width
+    width = max(1, min(variants, at_once))
+    height = at_once // width
     for top in range(0, steps, height):
         turns = torch.arange(top, min(top + height, steps), device=added.device) % sets
         own = limits.select(turns[:, None]) if sets > 1 else limits
         for left in range(0, variants, width):
             rows, columns = slice(top, top + height), slice(left, left + width)
             demand = add_at(demand_kva[rows, None], buses, added_kva[rows, columns])
-            flow = power_flow(feeder, demand, backend="torch")
+            flow = power_flow(feeder, demand, backend=backend)
             found[:, rows, columns] = torch.stack(own.totals(flow))
-    return FlowTotals(*found)
+    return found.unbind()

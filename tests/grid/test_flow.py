@@ -7,8 +7,8 @@ from cases import newton, one_line, one_line_loss_kw, random_elements, random_fe
 from hypothesis import given, settings
 
 import migwo_torch as mt
+from migwo_torch.compute import memory
 from migwo_torch.grid.line_flows import line_flows
-from migwo_torch.grid.radial import sweep
 from migwo_torch.grid.totals import GradedLimits, Limits, add_at, flow_totals
 
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "torch"])
@@ -111,7 +111,7 @@ def test_a_bad_scenario_changes_no_bit_of_another(backend, poison, count):
 def test_chunks_and_threads_do_not_change_results(backend, monkeypatch):
     feeder = mt.ieee33()
     demand = varied(feeder, 3001)
-    monkeypatch.setattr(sweep, "_CHUNK_VALUES_CPU", 33 * 700)
+    monkeypatch.setattr(memory, "_VALUES_CPU", 33 * 700)
     together = mt.power_flow(feeder, demand, backend=backend).loss_kw[::250]
     alone = torch.stack(
         [mt.power_flow(feeder, row, backend=backend).loss_kw for row in demand[::250]]
@@ -164,7 +164,7 @@ def test_the_kernel_works_after_a_fork():
         ({"demand_kva": torch.zeros(32)}, "33 buses"),
         ({"demand_kva": ["a"] * 33}, "not an array of numbers"),
         ({"demand_kva": torch.zeros(33, device="meta")}, r"feeder.to\('meta'\)"),
-        ({"backend": "cuda"}, "auto, numba, torch"),
+        ({"backend": "cuda"}, "auto, numba, torch, triton"),
         ({"tolerance_pu": 0}, "tolerance_pu"),
     ],
 )

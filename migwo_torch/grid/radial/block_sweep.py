@@ -40,6 +40,8 @@ DETAIL = np.dtype(
         ("loss_conductance", np.float64),
         ("upstream_shunt", np.complex128),
         ("downstream_shunt", np.complex128),
+        ("upstream_weight", np.float64),
+        ("downstream_weight", np.float64),
     ]
 )
 
@@ -163,5 +165,8 @@ def finish_node(
         above_re, above_im = load(work, node.parent_row + V_RE), load(work, node.parent_row + V_IM)
         in_re, in_im = add_product(line_re, line_im, detail.upstream_shunt, above_re, above_im)
         out_re, out_im = add_product(line_re, line_im, -detail.downstream_shunt, v_re, v_im)
-        squared = maximum(in_re * in_re + in_im * in_im, out_re * out_re + out_im * out_im)
+        squared = maximum(
+            detail.upstream_weight**2 * (in_re * in_re + in_im * in_im),
+            detail.downstream_weight**2 * (out_re * out_re + out_im * out_im),
+        )
     return v_re, v_im, squared, loss

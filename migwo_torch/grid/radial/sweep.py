@@ -10,19 +10,12 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from migwo_torch.compute.memory import values_at_once
 from migwo_torch.grid.radial.tree import Tree
 
-_CHUNK_VALUES_CPU = 2**18  # stays in cache
-_CHUNK_VALUES_GPU = 2**23  # fills the device, with about 2 GB of working memory
 _DENSE_BUSES = 48
 _ROUGH_SWEEPS = 4  # in complex64, whose rounding is still far below their own error
 _FIRST_CHECK = 7
-
-
-def chunk_size(tree: Tree) -> int:
-    """How many scenarios are swept together."""
-    on_cpu = tree.bus.device.type == "cpu"
-    return max(1, (_CHUNK_VALUES_CPU if on_cpu else _CHUNK_VALUES_GPU) // len(tree))
 
 
 def pick(values: Tensor, columns: Tensor) -> Tensor:
@@ -92,8 +85,8 @@ def results(tree: Tree, demand: Tensor, voltage: Tensor) -> tuple[Tensor, ...]:
         loss = loss + _squared(voltage) * tree.loss_conductance
         above = pick(voltage, tree.parent % len(tree))  # a source has no line, so any will do
         current = torch.maximum(
-            _magnitude(lines + tree.upstream_shunt * above),
-            _magnitude(lines - tree.downstream_shunt * voltage),
+            tree.upstream_weight * _magnitude(lines + tree.upstream_shunt * above),
+            tree.downstream_weight * _magnitude(lines - tree.downstream_shunt * voltage),
         )
     return (
         pick(voltage * tree.scale, tree.node_of_bus),
@@ -101,6 +94,15 @@ def results(tree: Tree, demand: Tensor, voltage: Tensor) -> tuple[Tensor, ...]:
         loss.sum(1),
         supplied.conj_physical(),  # eq. 37
     )
+
+
+def line_flows(tree: Tree, demand: Tensor, voltage: Tensor) -> tuple[Tensor, Tensor]:
+    """[scenarios, lines] The kVA into each line at its `from_bus`, and the kW it loses."""
+    voltage, current, _ = sweep(tree, pick(demand, tree.bus), pick(voltage, tree.bus) / tree.scale)
+    above = pick(voltage, tree.parent % len(tree))
+    entering = pick(above * (current + tree.upstream_shunt * above).conj(), tree.node_of_line)
+    leaving = pick(voltage * (current - tree.downstream_shunt * voltage).conj(), tree.node_of_line)
+    return torch.where(tree.points_down, entering, -leaving), (entering - leaving).real
 
 
 def _squared(values: Tensor) -> Tensor:
@@ -122,7 +124,7 @@ def solve(tree: Tree, demand: Tensor, tolerance: float, iterations: int) -> tupl
         demand.new_empty(count, dtype=real),
         demand.new_empty(count),
     )
-    size = chunk_size(tree)
+    size = max(1, values_at_once(demand.device) // len(tree))
     for start in range(0, count, size):
         chunk = pick(demand[start : start + size], tree.bus)
         found = results(converted, chunk, settle(tree, chunk, tolerance, iterations))

@@ -24,6 +24,7 @@ class Tree:
     bus: Tensor  # position in Feeder.buses
     node_of_bus: Tensor  # [buses]
     node_of_line: Tensor  # [lines]
+    points_down: Tensor  # [lines], whether `from_bus` feeds `to_bus`
     parent: Tensor  # the number of nodes stands for the root
     end: Tensor  # one past the last node that this one feeds
     impedance: Tensor
@@ -31,6 +32,8 @@ class Tree:
     loss_conductance: Tensor  # the part of `shunt` that counts as a loss
     upstream_shunt: Tensor  # the feeding line's own, at each of its ends
     downstream_shunt: Tensor
+    upstream_weight: Tensor  # of the current at each end, in the one reported
+    downstream_weight: Tensor
     scale: Tensor  # real voltage over referred voltage
     amperes: Tensor  # in one unit of the feeding line's current
     # A walk round the tree that passes each line twice, first down and then up.
@@ -63,7 +66,8 @@ def build_tree(buses: Sequence[Bus], lines: Sequence[Line], supply: Supply) -> T
     node_of_line = np.zeros(len(lines), dtype=np.int64)
     parent, end = np.full((2, count), count, dtype=np.int64)
     scale, impedance, upstream, downstream, lossy, load = np.zeros((6, count), dtype=complex)
-    amperes = np.zeros(count)
+    amperes, weights = np.zeros(count), np.ones((2, count))
+    points_down = np.zeros(len(lines), dtype=bool)
     for bus, feeding_bus in supply.parent.items():
         node = node_of_bus[bus]
         end[node] = ranges[bus].stop
@@ -73,7 +77,8 @@ def build_tree(buses: Sequence[Bus], lines: Sequence[Line], supply: Supply) -> T
             above = parent[node] = node_of_bus[feeding_bus]
             line = lines[supply.feeding_line[bus]]
             node_of_line[supply.feeding_line[bus]] = node
-            along = line.to_bus == buses[bus].name
+            along = points_down[supply.feeding_line[bus]] = line.to_bus == buses[bus].name
+            weights[:, node] = line.end_weights[:: 1 if along else -1]
             scale[node] = scale[above] / line.ratio if along else scale[above] * line.ratio
             from_kv, to_kv = (
                 buses[side].nominal_kv * abs(scale[node_of_bus[side]])
@@ -93,6 +98,7 @@ def build_tree(buses: Sequence[Bus], lines: Sequence[Line], supply: Supply) -> T
         bus=torch.tensor(node_of_bus.argsort()),
         node_of_bus=torch.tensor(node_of_bus),
         node_of_line=torch.tensor(node_of_line),
+        points_down=torch.tensor(points_down),
         parent=torch.tensor(parent),
         end=torch.tensor(end),
         impedance=torch.tensor(impedance),
@@ -100,6 +106,8 @@ def build_tree(buses: Sequence[Bus], lines: Sequence[Line], supply: Supply) -> T
         loss_conductance=torch.tensor(lossy.real.copy()),
         upstream_shunt=torch.tensor(upstream),
         downstream_shunt=torch.tensor(downstream),
+        upstream_weight=torch.tensor(weights[0]),
+        downstream_weight=torch.tensor(weights[1]),
         scale=torch.tensor(scale),
         amperes=torch.tensor(amperes),
         tour=torch.tensor(passes % count),
