@@ -36,6 +36,9 @@ network:
   base_mva: null
   frequency_hz: null
   columns: null
+  header: null
+  loads_header: null
+  sheets: null
   encoding: null
   decimal: null
 
@@ -45,8 +48,10 @@ profiles:
   column: null
   time_column: null
   sheet: null
+  select: null
   unit: null
   rated_kw: null
+  cumulative: null
   stamps: null
   date_order: null
   decimal: null
@@ -61,6 +66,7 @@ prices:
   column: null
   time_column: null
   sheet: null
+  select: null
   unit: null
   stamps: null
   date_order: null
@@ -97,6 +103,7 @@ objective:
 
 optimizer:
   name: ???
+  function: null  # for optimizer=custom: my_module.my_search
   population: 1000
   iterations: 100
   runs: 1

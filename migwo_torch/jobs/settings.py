@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,11 +12,12 @@ from migwo_torch.io.defaults import setting_keys, task_keys
 from migwo_torch.io.feeders.options import FeederOptions, as_list
 from migwo_torch.io.series.options import checked_options
 from migwo_torch.jobs.config_errors import unknown_key
+from migwo_torch.jobs.own_optimizer import OwnFunction
 from migwo_torch.jobs.task_checks import task_problems
 from migwo_torch.limits import MAX_BATTERIES, MAX_SEED
 from migwo_torch.optim.optimizers import GWO, MIGWO
 from migwo_torch.scheduling.model.battery import Battery
-from migwo_torch.scheduling.model.method import Exact, Method
+from migwo_torch.scheduling.model.method import Exact, Method, Newton
 
 Config = dict[str, Any]
 Made = TypeVar("Made")
@@ -33,13 +35,23 @@ _PATH_KEYS = (
 class Settings:
     config: Config
     batteries: tuple[Battery, ...]
-    optimizer: GWO | MIGWO | Exact
+    choice: GWO | MIGWO | Exact | Newton | OwnFunction  # of `optimizer=`
     method: Method
     soc0: tuple[float, ...] | None  # for the tasks that compare initial states
 
     @property
     def task(self) -> Config:
         return self.config["task"]
+
+    @cached_property
+    def optimizer(self) -> Any:
+        """As `schedule` takes it."""
+        return self.choice.load() if isinstance(self.choice, OwnFunction) else self.choice
+
+    @property
+    def optimizer_file(self) -> Path | None:
+        """The source of the user's optimizer, which a result depends on like any input."""
+        return self.choice.source_file() if isinstance(self.choice, OwnFunction) else None
 
 
 def pick(kind: Callable[..., Made], section: Mapping[str, Any]) -> Made:
@@ -48,8 +60,8 @@ def pick(kind: Callable[..., Made], section: Mapping[str, Any]) -> Made:
     return kind(**{key: value for key, value in section.items() if key in names})
 
 
-def check_settings(config: Config) -> Settings:
-    """Raises one error with the problems of every section."""
+def check_settings(config: Config, start: Path | None = None) -> Settings:
+    """Raises one error with the problems of every section. The command was typed in `start`."""
     raise_problems("", _key_problems(config))
     problems = [*_value_problems(config), *task_problems(config)]
 
@@ -63,17 +75,25 @@ def check_settings(config: Config) -> Settings:
     for section in ("profiles", "prices"):
         options = {k: v for k, v in config[section].items() if k not in ("path", "files")}
         attempt(lambda: checked_options(options, section))  # noqa: B023 (called at once)
-    wolves = attempt(lambda: pick(MIGWO, config["optimizer"]))
+    optimizer = attempt(lambda: _optimizer(config["optimizer"], start or Path.cwd()))
     method = attempt(lambda: pick(Method, config["optimizer"]))
     soc0 = None if any(problems) else attempt(lambda: _initial_states(config))
     batteries = attempt(lambda: _batteries(config["battery"], soc0))
     raise_problems("", problems)
-    optimizer = {
-        "migwo": wolves,
-        "gwo": GWO(wolves.population, wolves.iterations),
-        "exact": Exact(),
+    return Settings(config, batteries, optimizer, method, soc0)
+
+
+def _optimizer(section: Config, start: Path) -> GWO | MIGWO | Exact | Newton | OwnFunction:
+    wolves = pick(MIGWO, section)
+    makers: dict[str, Callable[[], Any]] = {
+        "migwo": lambda: wolves,
+        "gwo": lambda: GWO(wolves.population, wolves.iterations),
+        "exact": Exact,
+        "newton": Newton,
+        "custom": lambda: OwnFunction(section["function"], start),
     }
-    return Settings(config, batteries, optimizer[config["optimizer"]["name"]], method, soc0)
+    raise_problems("", [choice_problem("optimizer", section["name"], makers)])
+    return makers[section["name"]]()
 
 
 def _key_problems(config: Config) -> list[str | None]:
@@ -102,7 +122,6 @@ def _value_problems(config: Config) -> list[str | None]:
     found = [
         choice_problem("network", network["name"], ("ieee33_adn", "ieee33", "file")),
         choice_problem("objective", objective["name"], ("loss", "energy", "cost", "peak")),
-        choice_problem("optimizer", config["optimizer"]["name"], ("migwo", "gwo", "exact")),
         choice_problem("network.absolute_kw", network["absolute_kw"], (True, False)),
         choice_problem("report.plots", report["plots"], (True, False)),
         *(

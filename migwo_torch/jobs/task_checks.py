@@ -40,9 +40,10 @@ def task_problems(config: dict[str, Any]) -> list[str | None]:
             found.append("date is set together with task.start or task.end; keep one")
         if task["series"] is False and (ranged or config["date"] is not None):
             found.append("task.series=false solves the nominal load, so leave the dates out")
-    if name == "benchmark" and config["optimizer"]["name"] == "exact":
+    if name == "benchmark" and (solver := config["optimizer"]["name"]) in ("exact", "newton"):
         found.append(
-            "optimizer=exact schedules batteries only; use migwo or gwo with task=benchmark"
+            f"optimizer={solver} schedules batteries only; use migwo, gwo or custom with "
+            "task=benchmark"
         )
     if name == "benchmark" and config["optimizer"]["runs"] != 1:
         found.append("optimizer.runs is for schedules; task=benchmark takes task.runs")

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -152,7 +151,3 @@ class Study:
 
 def _rows(days: Sequence[Day], steps: int) -> Any:
     return np.array([day.start for day in days])[:, None] + np.arange(steps)
-
-
-def solve_batch(*arguments: Any, **options: Any) -> Any:
-    return import_module("migwo_torch.scheduling.pipeline").solve_batch(*arguments, **options)

@@ -113,7 +113,7 @@ def step_hours_of(time: pd.Index) -> float:
 
 def given_demand(feeder: Feeder, demand_kva: Any, step_hours: float) -> Demand:
     """A `Demand` from complex [steps, buses], with steps numbered from 0."""
-    demand = as_demand(feeder, demand_kva).detach().cpu().to(torch.complex128)
+    demand = as_demand(feeder, demand_kva).detach().to("cpu", torch.complex128, copy=True)
     if demand.ndim != 2 or not len(demand) or not demand.isfinite().all():
         raise InputError("the demand must be finite, and of shape [steps, buses]")
     buses = len(feeder.buses)

@@ -50,8 +50,8 @@ def limits_in_reach(
     reachable = [each[troubled] for each in excess]
     for flow in at_full_power(troubled):
         reachable = list(map(torch.fmin, reachable, limits.excess(flow)))
-    material: tuple[Tensor | float, ...]
-    material = (MATERIAL_VOLTAGE_PU, MATERIAL_VOLTAGE_PU, MATERIAL_CURRENT * limits.max_current_a)
+    voltage = torch.full_like(limits.min_voltage_pu, MATERIAL_VOLTAGE_PU)
+    material = (voltage, voltage, MATERIAL_CURRENT * limits.max_current_a)
     weak, hopeless = [], torch.zeros_like(troubled, dtype=torch.bool)
     for own, least, threshold in zip(excess, reachable, material, strict=True):
         broken = own[troubled] > ON_THE_LIMIT
