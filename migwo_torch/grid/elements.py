@@ -1,6 +1,7 @@
 """Buses and lines in physical units, as a reader or a user describes them."""
 
 import cmath
+import math
 from dataclasses import dataclass
 
 from migwo_torch.errors import number_problem
@@ -16,6 +17,11 @@ class Bus:
     `idle_line_kva` are constant admittances, given as what they draw at 1 pu; the second stands
     for lines and transformers energised from this bus alone, and counts as a loss.
     `alias` is a second name that settings may use, such as a pandapower index.
+
+    With `held_voltage_pu`, a generator supplies whatever kvar keep the bus at that voltage. The
+    shares are those of the bus's demand, kW and then kvar, that are a constant impedance and a
+    constant current (a ZIP load). An `internal` bus, such as the star point of a three-winding
+    transformer, has no voltage limits.
     """
 
     name: BusName
@@ -28,6 +34,14 @@ class Bus:
     min_voltage_pu: float = 0.9
     max_voltage_pu: float = 1.1
     alias: BusName | None = None
+    held_voltage_pu: float | None = None
+    impedance_shares: tuple[float, float] = (0.0, 0.0)
+    current_shares: tuple[float, float] = (0.0, 0.0)
+    internal: bool = False
+
+    @property
+    def is_zip(self) -> bool:
+        return any(self.impedance_shares) or any(self.current_shares)
 
     def problems(self) -> list[str]:
         found = [
@@ -40,6 +54,14 @@ class Bus:
             found.append("min_voltage_pu is above max_voltage_pu; swap them")
         if self.source_voltage_pu is not None and not 0.5 <= abs(self.source_voltage_pu) <= 1.5:
             found.append(f"source voltage is {abs(self.source_voltage_pu):g} pu; give 0.5 to 1.5")
+        if self.held_voltage_pu is not None:
+            found.append(number_problem("held_voltage_pu", self.held_voltage_pu, 0.5, 1.5))
+        for field in ("impedance_shares", "current_shares"):
+            shares = getattr(self, field)
+            if not (isinstance(shares, tuple | list) and len(shares) == 2):
+                found.append(f"{field} is {shares}; give two, for kW and for kvar")
+            elif any(shares):
+                found += [number_problem(field, share) for share in shares]
         return [f"bus {self.name}: {problem}" for problem in found if problem]
 
 
@@ -51,6 +73,7 @@ class Line:
     MATPOWER's complex off-nominal tap: with no load, V_to = V_from / ratio in pu.
     `max_current_a` is on the `from_bus` side; `None` is no limit. `end_weights` scale the
     currents at the two ends before the larger is taken: below 1 at an end with a higher rating.
+    An `equivalent`, such as an arm of a three-winding transformer's star, may have `r_ohm` below 0.
     """
 
     from_bus: BusName
@@ -63,6 +86,7 @@ class Line:
     ratio: complex = 1 + 0j
     name: str | None = None
     end_weights: tuple[float, float] = (1.0, 1.0)
+    equivalent: bool = False
 
     @property
     def label(self) -> str:
@@ -70,7 +94,7 @@ class Line:
 
     def problems(self) -> list[str]:
         found = [
-            number_problem("r_ohm", self.r_ohm, 0),
+            number_problem("r_ohm", self.r_ohm, -math.inf if self.equivalent else 0),
             number_problem("x_ohm", self.x_ohm),
             *_not_finite(self, "from_shunt_siemens", "to_shunt_siemens"),
         ]
