@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -44,7 +45,7 @@ def migwo(tmp_path, monkeypatch, capsys):
     """Runs the command in this process, in an empty folder, small and with no plots by default."""
     monkeypatch.chdir(tmp_path)
 
-    def run(*arguments, folder="run", small=True, plots=False):
+    def run(*arguments, folder="run", small=True, plots=False, may_fail=False):
         sweep = "-m" in arguments
         settings = ["optimizer.population=30", "optimizer.iterations=6"] * small
         settings += ["report.plots=false"] * (not plots)
@@ -57,6 +58,8 @@ def migwo(tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as stopped:
             cli.main()
         code, printed = stopped.value.code, capsys.readouterr()
+        # A report stands a plot that fails, but no test should unless it asks to.
+        assert may_fail or not re.search("could not be (drawn|compared)", printed.err + printed.out)
         path = tmp_path / (folder or "") / "summary.json"
         return SimpleNamespace(
             status=1 if isinstance(code, str) else code,

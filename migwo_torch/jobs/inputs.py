@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-import pandas as pd
-
-from migwo_torch.grid.feeder import Feeder
+from migwo_torch.errors import InputError
 from migwo_torch.grid.flow import power_flow
 from migwo_torch.grid.ieee33 import ieee33
-from migwo_torch.io.feeders.options import FeederOptions
+from migwo_torch.io.feeders.options import FeederOptions, as_list
 from migwo_torch.io.feeders.read import read_feeder
 from migwo_torch.io.networks import build_network
 from migwo_torch.io.series.read import read_prices, read_profiles
+from migwo_torch.jobs.descriptions import (
+    describe_batteries,
+    describe_limits,
+    feeder_totals,
+    total_kw,
+)
 from migwo_torch.jobs.resources import Run
-from migwo_torch.jobs.settings import ANY_BUS, pick
+from migwo_torch.jobs.settings import ANY_BUS, Config, pick
+from migwo_torch.report.reading import Reading, describe_feeder
+from migwo_torch.report.savings import Goal
+from migwo_torch.report.wording import counted
 from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.scheduling.model.demand import Day, Demand
 from migwo_torch.scheduling.model.network import Network
@@ -24,7 +31,7 @@ _PAPER_BUS = 14
 _OVERRIDES = ("source_voltage_pu", "min_voltage_pu", "max_voltage_pu", "max_current_a")
 
 
-def read_network(run: Run, notes: list[str]) -> Network:
+def read_network(run: Run, read: Reading) -> Network:
     config = run.settings.config["network"]
     if config["name"] == "file":
         feeder = read_feeder(config["path"], **asdict(pick(FeederOptions, config)))
@@ -32,43 +39,36 @@ def read_network(run: Run, notes: list[str]) -> Network:
         feeder = replace(ieee33(), name=config["name"])
     if any(config[key] is not None for key in _OVERRIDES):
         feeder = feeder.with_settings(**{key: config[key] for key in _OVERRIDES})
-    notes += [_describe_feeder(feeder), *feeder.notes]
+    read.feeder = feeder_totals(feeder, config["path"])
+    read.notes += [describe_feeder(read.feeder), describe_limits(feeder), *feeder.notes]
     return build_network(feeder.to(run.device), config)
 
 
-def read_demand(run: Run, network: Network, notes: list[str]) -> tuple[Demand, pd.DataFrame]:
+def read_demand(run: Run, network: Network, read: Reading) -> Demand:
     profiles = read_profiles(needed=network.profile_names(), **run.settings.config["profiles"])
     demand = network.demand(profiles)
-    notes += [*profiles.attrs["notes"], *demand.notes]
-    return demand, profiles[list(demand.profiles)]
+    read.notes += [*profiles.attrs["notes"], *demand.notes]
+    read.profiles = profiles[list(demand.profiles)]
+    for name, shape in read.profiles.items():
+        base_kw = profiles.attrs["base_kw"].get(name)
+        read.series.append((100 * shape, f"% of {base_kw:,.6g} kW" if base_kw else "% of nominal"))
+    read.series += [(total, "kW") for _, total in total_kw(demand).items() if total.any()]
+    return demand
 
 
-def read_study(run: Run, notes: list[str], *, place: bool = True) -> tuple[Study, pd.DataFrame]:
-    """The study and the profiles it uses. Without `place`, the battery's bus is left unsaid."""
+def read_study(run: Run, read: Reading, *, day_by_day: bool = False) -> Study:
+    """`day_by_day` is for a task that adds up days."""
     settings, config = run.settings, run.settings.config
-    network = read_network(run, notes)
-    demand, profiles = read_demand(run, network, notes)
-    batteries: Sequence[Battery] = settings.batteries
-    if batteries[0].bus == ANY_BUS:
-        bus = _weakest_bus(network) if config["network"]["name"] == "file" else _PAPER_BUS
-        batteries = [replace(battery, bus=bus) for battery in batteries]
-        if place and config["network"]["name"] == "file":
-            notes.append(f"battery.bus is not set, so it is {bus}, the bus of lowest voltage.")
-    if place:
-        notes += _describe_batteries(batteries)
-
+    network = read_network(run, read)
+    batteries = _place(run, network, read)
+    demand = read_demand(run, network, read)
     objective = config["objective"]["name"]
     if objective == "cost":
-        prices = read_prices(like=profiles.index, **config["prices"])
-        export, wear = (config["objective"][f"{k}_per_kwh"] for k in ("export_price", "wear_cost"))
-        earning = "the import price" if export is None else f"{export:g} a kWh"
-        notes += [
-            *prices.attrs["notes"],
-            f"Exports earn {earning}; wear costs {wear:g} for each kWh delivered.",
-        ]
-        objective = Cost(prices, export, wear)
+        objective = _read_cost(config, read)
     elif config["prices"]["path"] is not None:
-        notes.append("prices.path is not used, since the objective is not cost.")
+        read.notes.append("prices.path is not used, since the objective is not cost.")
+    if config["optimizer"]["function"] and config["optimizer"]["name"] != "custom":
+        read.notes.append("optimizer.function is not used, since the optimizer is not custom.")
     lookahead = settings.task["lookahead_hours"] if settings.task.get("carry_soc") else None
     study = Study(
         demand,
@@ -79,32 +79,72 @@ def read_study(run: Run, notes: list[str], *, place: bool = True) -> tuple[Study
         config["seed"],
         settings.soc0,
         lookahead,
+        day_by_day,
     )
-    return study, profiles
+    read.notes += describe_batteries(study, is_placed="buses" not in settings.task)
+    return study
 
 
-def choose_day(run: Run, demand: Demand, notes: list[str]) -> Day:
+def _place(run: Run, network: Network, read: Reading) -> Sequence[Battery]:
+    """The batteries, each at a bus. A wrong bus shows before the series are read."""
+    batteries, candidates = run.settings.batteries, run.settings.task.get("buses")
+    for bus in as_list(candidates):
+        network.feeder.index(bus, "task.buses")
+    if batteries[0].bus != ANY_BUS:
+        for battery in batteries:
+            network.feeder.index(battery.bus, "battery.bus")
+        return batteries
+    is_own = run.settings.config["network"]["name"] == "file"
+    bus = _weakest_bus(network) if is_own else _PAPER_BUS
+    if is_own and "buses" not in run.settings.task:
+        read.notes.append(f"battery.bus is not set, so it is {bus}, the bus of lowest voltage.")
+    return [replace(battery, bus=bus) for battery in batteries]
+
+
+def _read_cost(config: Config, read: Reading) -> Cost:
+    read.prices = prices = read_prices(like=read.profiles.index, **config["prices"])
+    read.currency = prices.attrs["currency"]
+    money = Goal("cost", read.currency).unit
+    read.series.append((prices, f"{money}/kWh"))
+    export, wear = (config["objective"][f"{k}_per_kwh"] for k in ("export_price", "wear_cost"))
+    earning = "the import price" if export is None else f"{export:g} {money} a kWh"
+    read.notes += [
+        *prices.attrs["notes"],
+        f"Exports earn {earning}; wear costs {wear:g} {money} for each kWh delivered.",
+    ]
+    return Cost(prices, export, wear)
+
+
+def choose_day(run: Run, demand: Demand, read: Reading, count: int = 1) -> Day:
+    """The day that is set, or the busiest; with those after it, `count` days as one."""
     if (date := run.settings.config["date"]) is None:
         day = demand.busiest_day()
-        notes.append(f"No date is set, so it is {day.date}, the day of highest load.")
+        read.notes.append(f"No date is set, so it is {day.date}, the day of highest load.")
     else:
         (day,) = demand.days(date, date, ("date", "date"))
-    _note_partial_days(demand, [day], notes)
-    return day
+    days = demand.days(day.date)[:count]
+    if len(days) < count:
+        raise InputError(
+            f"task.days is {count}, but the profiles have {len(days)} from {day.date} on"
+        )
+    _note_days(demand, days, read)
+    return day._replace(stop=days[-1].stop)
 
 
-def choose_days(run: Run, demand: Demand, notes: list[str]) -> list[Day]:
+def choose_days(run: Run, demand: Demand, read: Reading) -> list[Day]:
     days = demand.days(
         run.settings.task["start"], run.settings.task["end"], ("task.start", "task.end")
     )
-    _note_partial_days(demand, days, notes)
+    _note_days(demand, days, read)
     return days
 
 
-def _note_partial_days(demand: Demand, days: list[Day], notes: list[str]) -> None:
+def _note_days(demand: Demand, days: list[Day], read: Reading) -> None:
+    read.dates = days[0].date, days[-1].date
     for day in dict.fromkeys([days[0], days[-1]]):
         if not demand.is_whole(day):
-            notes.append(f"The profiles cover only {day.stop - day.start} steps of {day.date}.")
+            steps = counted(day.stop - day.start, "step")
+            read.notes.append(f"The profiles cover only {steps} of {day.date}.")
 
 
 def _weakest_bus(network: Network) -> int | str:
@@ -112,42 +152,3 @@ def _weakest_bus(network: Network) -> int | str:
     load = network.nominal_kva()[0].to(network.feeder.device)
     light, none = (power_flow(network.feeder, load * share).voltage_pu.abs() for share in (0.1, 0))
     return network.feeder.buses[int((light / none).nan_to_num(2.0).argmin())]
-
-
-def _describe_feeder(feeder: Feeder) -> str:
-    def span(values: list[float]) -> str:
-        return f"{min(values):.4g}" + (f" to {max(values):.4g}" if len(set(values)) > 1 else "")
-
-    sources = [abs(bus.source_voltage_pu) for bus in feeder.bus_data if bus.source_voltage_pu]
-    others = [bus for bus in feeder.bus_data if not bus.source_voltage_pu] or list(feeder.bus_data)
-    ratings = [line.max_current_a for line in feeder.line_data if line.max_current_a]
-    currents = (
-        f"{span(ratings)} A on {len(ratings)} of {len(feeder.lines)} lines"
-        if ratings
-        else "no current limits"
-    )
-    return (
-        f"{feeder.name} has {len(feeder.buses):,} buses and {len(sources)} "
-        f"source{'s' * (len(sources) > 1)} at {span(sources)} pu. "
-        f"Limits: at least {span([bus.min_voltage_pu for bus in others])} pu, at most "
-        f"{span([bus.max_voltage_pu for bus in others])} pu, {currents}."
-    )
-
-
-def _describe_batteries(batteries: Sequence[Battery]) -> list[str]:
-    alike: dict[str, list[str]] = {}
-    for battery in batteries:
-        ending = {
-            "near_start": f"within {battery.soc_tolerance * 100:g} points of its start",
-            "at_least_start": "no emptier than it starts",
-            "free": "at any SOC",
-        }[battery.final_soc]
-        charge, discharge = battery.power_limits_kw
-        text = (
-            f"{battery.capacity_kwh:,g} kWh, {charge:,g} kW in and {discharge:,g} kW out, "
-            f"{battery.efficiencies[0] * battery.efficiencies[1] * 100:.3g} % round trip, "
-            f"SOC {battery.soc_min:g} to {battery.soc_max:g}, ending {ending}"
-        )
-        text += f", reactive power within {battery.rating_kva:,g} kVA" * battery.reactive_power
-        alike.setdefault(text, []).append(str(battery.bus))
-    return [f"Battery at bus {', '.join(buses)}: {text}." for text, buses in alike.items()]

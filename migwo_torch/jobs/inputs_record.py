@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from migwo_torch.io.defaults import default_config
-from migwo_torch.jobs.settings import Config
+from migwo_torch.jobs.settings import Config, Settings
 from migwo_torch.limits import MAX_FILE_BYTES
 
 
-def record_inputs(config: Config, files: list[Path]) -> dict[str, Any]:
-    return {"input files": [_digest(path) for path in files], **_dotted(config)}
+def record_inputs(settings: Settings, files: list[Path]) -> dict[str, Any]:
+    """`files` are the data; the source of the user's optimizer counts as one more."""
+    source = settings.optimizer_file
+    inputs: dict[str, Any] = {
+        "input files": list(map(_digest, files + ([source] if source else [])))
+    }
+    inputs |= _dotted(settings.config)
+    # A sweep names the function for all its jobs, and only some of them call it.
+    return inputs if inputs["optimizer.name"] == "custom" else inputs | {"optimizer.function": None}
 
 
 def default_inputs(task: str) -> dict[str, Any]:
@@ -34,6 +41,9 @@ def _dotted(config: Config) -> dict[str, Any]:
 def _digest(path: Path) -> str | None:
     """None for a file that its reader will refuse, with a better message than this could."""
     try:
+        if path.is_dir():  # a network as a folder of tables
+            tables = {each.name: _digest(each) for each in path.glob("*.csv") if each.is_file()}
+            return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()
         if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
             return None
         with path.open("rb") as file:

@@ -13,6 +13,7 @@ _OPEN_TABLES = (
     "prices.select",
     "network.loads",
     "network.columns",
+    "network.sheets",
 )
 # The start of \\server\share, outside quotes. Hydra would take its two backslashes for one.
 _NETWORK_PATH = re.compile(r"""'[^']*'|"[^"]*"|((?:^|[,\[]|\w\w\s*:)\s*)\\\\(?!\\)""")

@@ -40,9 +40,9 @@ def run_job(config: DictConfig, load_task: LoadTask) -> float | None:
         with hold(folder):
             try:
                 values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-                settings = check_settings(values)
+                settings = check_settings(values, Path(hydra.runtime.cwd))
                 files = locate_inputs(values, Path(hydra.runtime.cwd))
-                summary["inputs"] = record_inputs(values, files)
+                summary["inputs"] = record_inputs(settings, files)
                 figures = _finished_before(folder, summary) if in_sweep else None
                 launcher = hydra.launcher if in_sweep else None
                 if figures is None:

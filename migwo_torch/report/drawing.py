@@ -19,21 +19,23 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def label(text: object) -> str:
+def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's text, kept from being read as mathematics or as a hidden legend entry."""
     shown = re.sub(r"[\x00-\x1f]", " ", str(text))
-    if len(shown) > _LONGEST_LABEL:
-        shown = "…" + shown[1 - _LONGEST_LABEL :]
+    if len(shown) > longest:
+        shown = "…" + shown[1 - longest :]
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
 def legend(figure: Any, *axes: Any, title: str | None = None) -> None:
     """One legend beside the plot, where it covers no data."""
-    entries = [
-        entry for each in axes for entry in zip(*each.get_legend_handles_labels(), strict=True)
-    ]
+    entries = {
+        text: handle
+        for each in axes
+        for handle, text in zip(*each.get_legend_handles_labels(), strict=True)
+    }
     if entries:
-        figure.legend(*zip(*entries, strict=True), loc="outside right upper", title=title)
+        figure.legend(list(entries.values()), list(entries), loc="outside right upper", title=title)
 
 
 def hour_axis(axes: Any, time: pd.Series | pd.Index, step_hours: float) -> np.ndarray:
@@ -44,6 +46,23 @@ def hour_axis(axes: Any, time: pd.Series | pd.Index, step_hours: float) -> np.nd
         axes.set_xticks(np.arange(0, edges[-1] + 1e-9, 3 * max(1, round(edges[-1] / 24))))
     axes.set_xlabel(f"Hours from {pd.Index(time)[0]:%Y-%m-%d %H:%M}")
     return edges
+
+
+def date_axis(axes: Any) -> None:
+    from matplotlib import dates  # slow to import, and a report may have no plots
+
+    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    axes.margins(x=0.01)
+
+
+def fitness_axis(axes: Any, fitness: Any, name: str, unit: str) -> None:
+    """For the best fitness so far against the effort."""
+    if np.nanmax(fitness) > 5 * np.nanmin(np.abs(fitness)):  # penalties dwarf the objective
+        axes.set_yscale("log" if np.nanmin(fitness) > 0 else "symlog")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set_xlabel("Fitness evaluations")
+    axes.set_ylabel(f"{name.capitalize()} and penalties\n({label(unit)})")
 
 
 def held(axes: Any, edges: np.ndarray, values: Any, **style: Any) -> None:

@@ -7,9 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.fitting import LONGEST_UNBROKEN, fit
+from migwo_torch.report.outcome import Outcome, Section
 
 _MOST_VIOLATIONS = 30
+_MOST_ROWS = 200
+_WIDTH = 112  # characters of the widest usual font across the page
 _TITLES = {
     "day_ahead": "Day-ahead battery schedule",
     "soc0": "Initial state of charge",
@@ -21,16 +24,18 @@ _TITLES = {
     "sweep": "Sweep",
 }
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 58rem;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 68rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.6rem; margin-bottom: .5rem; }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d5dae1; }
 .answer { font-size: 1.15rem; border-left: 4px solid #0072b2; background: #f1f6fa;
   padding: .7rem 1rem; }
-.table { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem; }
-th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e4e8ed;
-  overflow-wrap: normal; }
+.table { overflow-x: auto; margin: 1rem 0; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .88rem; }
+th, td { padding: .25rem .55rem; text-align: right; border-bottom: 1px solid #e4e8ed; }
+th { overflow-wrap: normal; vertical-align: bottom; }
+td { white-space: nowrap; }
+td.long { white-space: normal; min-width: 12em; }
 th:first-child, td:first-child { text-align: left; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
 img { max-width: 100%; }
@@ -40,27 +45,30 @@ pre { background: #f4f5f7; padding: .7rem 1rem; white-space: pre-wrap; }
 
 
 def page(outcome: Outcome, images: Mapping[str, bytes], summary: Mapping[str, Any]) -> str:
-    """`images` maps a caption to a PNG."""
+    """`images` holds a PNG for each of the plots that were drawn, by name."""
+
+    def figures(names: Iterable[str]) -> list[str]:
+        return [_figure(outcome.plots[n].caption, images[n]) for n in names if n in images]
+
     title = escape(_TITLES[summary["task"]])
     parts = [
         f"<h1>{title}</h1>",
         f'<p class="answer">{escape(outcome.headline)}</p>',
         _list(outcome.remarks),
     ]
-    parts += ["<h2>Key figures</h2>", _table(outcome.overview)]
-    if images:
-        parts.append("<h2>Plots</h2>")
-    for caption, png in images.items():
-        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-        parts.append(
-            f'<figure><img alt="{escape(caption)}" '
-            f'src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
-        )
+    first = [outcome.key_figures(), *(each for each in outcome.sections if each.in_terminal)]
+    parts += map(_section, first)
+    placed = {name for section in outcome.sections for name in section.plots}
+    if unplaced := figures(name for name in images if name not in placed):
+        parts += ["<h2>Plots</h2>", *unplaced]
+    for section in (each for each in outcome.sections if not each.in_terminal):
+        parts += [_section(section), *figures(section.plots)]
     if outcome.violations is not None:
         parts += ["<h2>Violations</h2>", _violations(outcome.violations)]
         parts += ["<p>Voltages are in pu, and currents in A.</p>"] * bool(len(outcome.violations))
-    if outcome.notes:
-        parts += ["<h2>Assumptions</h2>", _list(outcome.notes)]
+    said = {line for section in outcome.sections for line in section.lines}
+    if notes := [note for note in outcome.notes if note not in said]:
+        parts += ["<h2>Assumptions</h2>", _list(notes)]
     parts += ["<h2>To repeat it</h2>", f"<pre>{escape(summary['command'])}</pre>"]
     facts = {key: summary[key] for key in ("device", "seed") if key in summary} | summary.get(
         "versions", {}
@@ -82,18 +90,36 @@ def _list(items: Iterable[str]) -> str:
     return f"<ul>{listed}</ul>" if listed else ""
 
 
-def _table(table: pd.DataFrame) -> str:
-    html = table.to_html(
-        index=False, border=0, escape=True, na_rep="", float_format="{:.5g}".format
+def _figure(caption: str, png: bytes) -> str:
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return (
+        f'<figure><img alt="{escape(caption)}" src="{source}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
     )
-    return f'<div class="table">{html}</div>'
+
+
+def _section(section: Section) -> str:
+    tables, lines = fit(section, _MOST_ROWS, _WIDTH)
+    parts = [f"<h2>{escape(section.title)}</h2>"] * bool(section.title)
+    parts += [f"<p>{escape(line)}</p>" for line in lines]
+    for table in tables:
+        head = "".join(f"<th>{escape(str(name))}</th>" for name in table.columns)
+        rows = (f"<tr>{''.join(map(_cell, row))}</tr>" for row in table.astype(str).to_numpy())
+        parts += [f'<div class="table"><table><thead><tr>{head}</tr></thead>', *rows]
+        parts.append("</table></div>")
+    return "\n".join(parts)
+
+
+def _cell(text: str) -> str:
+    kind = ' class="long"' * (len(text) > LONGEST_UNBROKEN)
+    return f"<td{kind}>{escape(text)}</td>"
 
 
 def _violations(table: pd.DataFrame) -> str:
     if "with_battery" not in table:
         return _worst(table, "")
     sides = ((True, " with the battery"), (False, " without the battery"))
-    hidden = ["date", "with_battery"] + ["soc0"] * (table["soc0"].nunique() < 2)
+    hidden = ["date", "with_battery", "soc0"]
     return "".join(
         _worst(table[table["with_battery"] == side].drop(columns=hidden), text)
         for side, text in sides
@@ -103,8 +129,18 @@ def _violations(table: pd.DataFrame) -> str:
 def _worst(table: pd.DataFrame, which: str) -> str:
     if table.empty:
         return f"<p>None{which}.</p>"
-    if len(table) <= _MOST_VIOLATIONS:
-        return f"<p>{len(table)}{which}:</p>{_table(table)}"
-    each = max(1, _MOST_VIOLATIONS // table["kind"].nunique())
-    worst = table.sort_values("excess", ascending=False).groupby("kind").head(each)
-    return f"<p>The worst of {len(table):,}{which}; violations.csv has the rest:</p>{_table(worst)}"
+    line = f"{len(table)}{which}:"
+    if len(table) > _MOST_VIOLATIONS:
+        each, count = max(1, _MOST_VIOLATIONS // table["kind"].nunique()), len(table)
+        table = table.sort_values("excess", ascending=False).groupby("kind").head(each)
+        line = f"The worst {len(table)} of {count:,}{which}; violations.csv has them all:"
+    shown = table.map(_plain).rename(columns=lambda name: name.replace("_", " ").capitalize())
+    return _section(Section("", [line], shown, "violations.csv"))
+
+
+def _plain(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return f"{cell:.5g}" if isinstance(cell, float) else str(cell)

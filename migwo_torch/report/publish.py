@@ -1,7 +1,9 @@
 """Writes an outcome to its folder: tables, plots, the page, and last of all the summary."""
 
 import re
+import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,23 +24,27 @@ def publish(
     summary: Mapping[str, Any],
     report: Mapping[str, Any],
     other_files: Mapping[str, bytes] | None = None,
-    *,
-    with_summary: bool = True,
 ) -> None:
+    """A plot that fails is left out, and the page says so. A sweep has no summary.json."""
     contents = {f"{name}.csv": csv_bytes(table) for name, table in outcome.tables.items()}
-    images = {}
-    if report["plots"] and outcome.plots:
-        from migwo_torch.report.style import render  # matplotlib is slow to import
+    formats = report["formats"] or []
+    formats = [formats] if isinstance(formats, str) else formats
+    images, lost = {}, []
+    for name, plot in outcome.plots.items() if report["plots"] else ():
+        try:
+            from migwo_torch.report.style import render  # matplotlib is slow to import
 
-        wanted = report["formats"] or []
-        formats = [wanted] if isinstance(wanted, str) else wanted
-        for name, plot in outcome.plots.items():
             rendered = render(plot, {"png", *formats})
-            images[plot.caption] = rendered["png"]
-            contents |= {f"{name}.{kind}": rendered[kind] for kind in formats}
-    contents["report.html"] = page(outcome, images, summary).encode(errors="replace")
+        except Exception as error:
+            lost.append(f"The plot {name} could not be drawn ({type(error).__name__}: {error}).")
+            print(f"migwo: {lost[-1]}", file=sys.stderr)
+            continue
+        images[name] = rendered["png"]
+        contents |= {f"{name}.{kind}": rendered[kind] for kind in formats}
+    shown = replace(outcome, remarks=[*outcome.remarks, *lost])
+    contents["report.html"] = page(shown, images, summary).encode(errors="replace")
     contents |= other_files or {}
-    if with_summary:
+    if summary["task"] != "sweep":
         inputs = {"inputs": summary["inputs"]} if "inputs" in summary else {}
         header = {key: value for key, value in summary.items() if key != "inputs"}
         said = {"headline": outcome.headline, **outcome.figures, "assumptions": outcome.notes}

@@ -12,7 +12,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.fitting import fit, least_widths
+from migwo_torch.report.outcome import Outcome, Section
 
 _MOST_ROWS = 48
 _SECONDS_BETWEEN_LINES = 10
@@ -59,18 +60,36 @@ def show(outcome: Outcome, folder: Path, took: str = "") -> None:
         console.width = 160
     for note in outcome.notes:
         console.print(_text(f"- {note}", "dim"), soft_wrap=True)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for position, name in enumerate(outcome.overview.columns):
-        table.add_column(_text(name), justify="right" if position else "left", overflow="fold")
-    for row in outcome.overview.head(_MOST_ROWS).itertuples(index=False):
-        table.add_row(*map(_text, row))
-    if len(outcome.overview) > _MOST_ROWS:
-        table.caption = f"and {len(outcome.overview) - _MOST_ROWS} more rows"
-    console.print(table)
+    for section in (outcome.key_figures(), *outcome.sections):
+        if section.in_terminal:
+            _print_section(console, section)
     console.print(_text(outcome.headline, "bold"), soft_wrap=True)
     for remark in outcome.remarks:
         console.print(_text(remark), soft_wrap=True)
     console.print(_text(f"{took}Results: {folder / 'report.html'}"), soft_wrap=True)
+
+
+def _print_section(console: Console, section: Section) -> None:
+    parts, lines = fit(section, _MOST_ROWS, console.width)
+    console.print(_text(" ".join(lines)), soft_wrap=True, end="\n" * bool(lines))
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        # Left to itself, rich narrows every column alike and breaks numbers.
+        widths = least_widths(part)
+        spare = console.width - sum(widths) - 2 * len(widths)
+        for position, (name, cells) in enumerate(part.items()):
+            whole = max(len(str(text)) for text in (name, *cells))
+            extra = max(0, min(spare, whole - widths[position]))
+            spare -= extra
+            table.add_column(
+                _text(name),
+                justify="right" if position else "left",
+                overflow="fold",
+                width=widths[position] + extra,
+            )
+        for row in part.itertuples(index=False):
+            table.add_row(*map(_text, row))
+        console.print(table)
 
 
 def _text(value: object, style: str = "") -> Text:

@@ -1,19 +1,21 @@
 """Numbers and findings as the sentences that several reports share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from migwo_torch.errors import named
 
-# What each objective is called, and its unit.
-OBJECTIVES = {
-    "loss": ("line losses", "kWh"),
-    "energy": ("line and conversion losses", "kWh"),
-    "cost": ("cost", "in the prices' currency"),
-    "peak": ("peak supply", "kW"),
+_EXCESS = {
+    "undervoltage": "undervoltage by {:.3g} pu",
+    "overvoltage": "overvoltage by {:.3g} pu",
+    "overcurrent": "overcurrent by {:,.4g} A",
+    "soc": "SOC outside its limit by {:.3g} of its capacity",
+    "power": "power over its limit by {:.3g} kW",
+    "inverter": "inverter over its rating by {:.3g} kVA",
 }
-_UNITS = {"undervoltage": "pu", "overvoltage": "pu", "overcurrent": "A", "soc": "of its capacity"}
+_MOST_NAMED = 5
 
 
 def number(value: Any, decimals: int = 2) -> str:
@@ -24,39 +26,47 @@ def percent(fraction: Any, decimals: int = 2) -> str:
     return "n/a" if pd.isna(fraction) else f"{number(100 * fraction, decimals)} %"
 
 
+def share(fraction: Any, reference: Any) -> str:
+    """Of the attainable saving. Against anything but the optimum it is only a lower limit."""
+    return "at least " * bool(pd.notna(fraction) and reference != "optimum") + percent(fraction)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
-def change(objective: str, before: float, after: float) -> str:
-    """Such as "cuts line losses from 10.00 to 9.00 kWh (10.00 %)"."""
-    name, unit = OBJECTIVES[objective]
-    if pd.isna(before) or pd.isna(after):
-        return f"has no figure for {name}, since the load flow diverges"
-    share = f" ({percent(abs(after - before) / abs(before))})" if before else ""
-    if number(before) == number(after):
-        return f"leaves {name} at {number(after)} {unit}"
-    return (
-        f"{'cuts' if after < before else 'raises'} {name} from {number(before)} to "
-        f"{number(after)} {unit}{share}"
-    )
+def listed(items: Iterable[Any], separator: str = ", ") -> str:
+    """Each item once, and of many only the first."""
+    names = list(dict.fromkeys(map(str, items)))
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    return separator.join(names[:_MOST_NAMED]) + more
+
+
+def worst_of_each_kind(violations: pd.DataFrame) -> pd.DataFrame:
+    return violations.loc[violations.groupby("kind", sort=False)["excess"].idxmax()]
+
+
+def worst_records(violations: pd.DataFrame) -> list[dict[Any, Any]]:
+    """For summary.json: the worst of each kind with the battery."""
+    worst = worst_of_each_kind(violations[violations["with_battery"]])
+    return worst.drop(columns=["date", "soc0", "with_battery"]).to_dict("records")
 
 
 def worst_violation(violations: pd.DataFrame) -> str:
-    """The worst of each kind."""
     described = []
-    for kind, rows in violations.groupby("kind", sort=False):
-        row = rows.loc[rows["excess"].idxmax()]
+    for row in worst_of_each_kind(violations).to_dict("records"):
         when = "" if isinstance(row["time"], str) else f" at {row['time']:%Y-%m-%d %H:%M}"
-        if kind == "diverged":
+        if row["kind"] == "diverged":
             described.append(f"the load flow diverges{when}")
         else:
-            what = "SOC outside its limit" if kind == "soc" else kind
-            described.append(
-                f"{what} by {row['excess']:.3g} {_UNITS[str(kind)]} at "
-                f"{named(row['element'], row['name'])}{when}"
-            )
+            what = _EXCESS[row["kind"]].format(row["excess"])
+            described.append(f"{what} at {named(row['element'], row['name'])}{when}")
     return "; ".join(described)
+
+
+def violations_from(violations: pd.DataFrame, soc0: float) -> pd.DataFrame:
+    """Those of one initial state, and those without the battery."""
+    return violations[~violations["with_battery"] | (violations["soc0"] == soc0)]
 
 
 def violation_remarks(violations: pd.DataFrame) -> list[str]:
@@ -67,38 +77,47 @@ def violation_remarks(violations: pd.DataFrame) -> list[str]:
     return remarks
 
 
-def optimality(days: pd.DataFrame, objective: str) -> tuple[dict[str, Any], str]:
-    """How near the optimum these cases are together: figures, and a sentence."""
+def day_remarks(days: pd.DataFrame) -> list[str]:
+    """The limits that are out of reach, and what the solver has to say."""
+    said = days.reindex(columns=["out_of_reach", "solver_note"]).fillna("")
+    aside, notes = (said[column][said[column] != ""] for column in said)
+    remarks = [f"The solver notes: {listed(notes, '; ')}."] * bool(len(notes))
+    if len(aside):
+        when = f" on {counted(len(aside), 'day')} (see days.csv), most often" * (len(days) > 1)
+        remarks.append(
+            "The batteries cannot materially affect these broken limits, and do not chase them"
+            f"{when}: {aside.mode()[0]}."
+        )
+    return remarks
+
+
+def optimality(days: pd.DataFrame, unit: str) -> tuple[dict[str, Any], str]:
+    """How near the optimum these days are together: figures, and a sentence."""
     rated = days[days["attainable_saving"].notna()]
-    attainable, gap = rated["attainable_saving"].sum(), rated["gap"].sum()
-    share = (
-        1 - gap / attainable
-        if rated["saving_share"].notna().any() and attainable > 0
-        else float("nan")
-    )
-    figures = {"saving_share": share, "gap": gap if len(rated) else float("nan")}
-    distance = f"{number(gap, 3)} {OBJECTIVES[objective][1]}"
+    attainable, gap = rated["attainable_saving"].sum(), rated["gap"].sum(min_count=1)
+    has_share = rated["saving_share"].notna().any() and attainable > 0
+    is_exact = (rated["reference"] == "optimum").all()
+    figures: dict[str, Any] = {
+        "saving_share": 1 - gap / attainable if has_share else float("nan"),
+        "gap": gap,
+        "reference": "none" if rated.empty else "optimum" if is_exact else "bound",
+    }
+    distance = f"{number(gap, 3)} {unit}"
     reasons = "; ".join(dict.fromkeys(days.drop(rated.index)["reference_note"]))
     if rated.empty:
         return figures, f"The distance from the optimum is not known: {reasons}."
-    if (rated["reference"] == "optimum").all():
-        reached = f"{percent(share)} of the attainable saving; the gap to the optimum is {distance}"
-    else:
+    against = f"the gap to the optimum is {distance}"
+    if not is_exact:
         tight = int(rated["bound_tight"].sum())
-        how = (
-            ("tight" if tight else "not tight, so the optimum may be nearer")
-            if len(rated) == 1
-            else f"tight in {tight:,} of {counted(len(rated), 'case')}"
-        )
-        reached = (
-            f"at least {percent(share)} of the attainable saving; the gap to the lower bound is "
-            f"{distance}, and the bound is {how}"
-        )
+        how = "tight" if tight else "not tight, so the optimum may be nearer"
+        how = how if len(rated) == 1 else f"tight on {tight:,} of {counted(len(rated), 'day')}"
+        against = f"the gap to the lower bound is {distance}, and the bound is {how}"
+    reached = share(figures["saving_share"], figures["reference"])
     sentence = (
-        f"It reaches {reached}."
-        if pd.notna(share)
-        else (f"No schedule within the limits saves anything; the gap to the best is {distance}.")
+        f"It reaches {reached} of the attainable saving; {against}."
+        if has_share
+        else f"No schedule within the limits saves anything; {against}."
     )
     if len(rated) < len(days):
-        sentence += f" Not rated: {counted(len(days) - len(rated), 'case')} ({reasons})."
+        sentence += f" Not rated: {counted(len(days) - len(rated), 'day')} ({reasons})."
     return figures, sentence

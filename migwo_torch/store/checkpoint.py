@@ -78,9 +78,8 @@ def merge_checkpoints(folders: Sequence[Path]) -> Schedules:
             "summary.json and run the sweep again"
         )
     for batch in sorted(batches, key=lambda batch: batch.days["date"].iloc[0]):
-        parts.append(
-            Schedules(**{name: t[~t["date"].isin(seen)] for name, t in batch.tables().items()})
-        )
+        tables = batch.tables().items()
+        parts.append(Schedules(**{n: t[~t["date"].isin(seen)] if len(t) else t for n, t in tables}))
         seen.update(batch.days["date"])
     return join(parts)
 

@@ -1,13 +1,16 @@
 """Reads the results of a run or a sweep back from its files."""
 
+import contextlib
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from migwo_torch.errors import InputError
-from migwo_torch.store.files import FAILED, FAILURE_FILE, MISSING, read_json
+from migwo_torch.store.files import FAILED, FAILURE_FILE, FINISHED, MISSING, read_json
 
 Job = dict[str, Any]
 _NOT_RESULTS = ("format_version", "headline", "command", "folder")
@@ -27,7 +30,7 @@ def read_jobs(folder: Path) -> tuple[list[Job], list[str] | None]:
     jobs = [job for job in jobs if "merged_from" not in job]
     if (folder / "jobs.json").is_file():
         plan = read_json(folder / "jobs.json")
-        found = {tuple(job.get("overrides", ())): job for job in jobs}
+        found = {tuple(job.get("overrides", ())): job for job in jobs if job["folder"] != "."}
         lost = {
             "status": MISSING,
             "error": (
@@ -48,10 +51,58 @@ def _read_job(root: Path, folder: Path) -> Job:
         job = read_json(failure if failure.is_file() else folder / "summary.json")
     except InputError as error:
         job = {"status": FAILED, "error": str(error)}
-    return job | {"folder": folder.relative_to(root).as_posix()}
+    if job.get("status") == FINISHED:
+        job |= {key: value for key, value in _derived(job, folder).items() if key not in job}
+    return {"status": FAILED, **job, "folder": folder.relative_to(root).as_posix()}
 
 
-def _settings_of(job: Job) -> dict[str, Any]:
+def _derived(job: Job, folder: Path) -> Job:
+    """The figures that release 0.1.0 did not store, as far as they follow from what it did."""
+    if job.get("task") == "power_flow" and "max_loading_percent" not in job:
+        lines = read_tables(folder, ["lines"]).get("lines", pd.DataFrame())
+        return {"max_loading_percent": lines.reindex(columns=["loading_percent"]).max().iloc[0]}
+    if job.get("task") == "siting":
+        return {"feasible": not job.get("infeasible_days")}
+    before, after = job.get("base_objective"), job.get("objective")
+    if before is None or after is None:
+        return {}
+    return {
+        "net_objective": after,
+        "saving": before - after,
+        "saving_percent": 100 * (before - after) / abs(before) if before else None,
+        "unpolished_net_objective": job.get("unpolished_objective"),
+    }
+
+
+def read_tables(folder: Path, names: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """A job's CSV files by name; none at all if one is gone or damaged."""
+    text = dict.fromkeys(("series", "unit"), _own_text)
+    try:
+        return {
+            name: pd.read_csv(folder / f"{name}.csv", converters=text, float_precision="round_trip")
+            for name in names
+        }
+    except (OSError, ValueError):
+        return {}
+
+
+def _own_text(cell: str) -> str:
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell)  # that apostrophe was for spreadsheets
+
+
+def read_curves(root: Path, job: Job) -> pd.DataFrame:
+    """The rows of a job's run_convergence.csv, or none if it made no search of one horizon."""
+    folder = root / job["folder"]
+    best = read_tables(folder, ["convergence"]).get("convergence", pd.DataFrame())
+    if best.empty or not {"soc0", "iteration", "fitness"} <= set(best):
+        return pd.DataFrame()
+    if "evaluations" in best:
+        return read_tables(folder, ["run_convergence"]).get("run_convergence", best.assign(run=1))
+    pack = job["inputs"]["optimizer.population"] * job["inputs"]["optimizer.runs"]
+    return best.assign(run=1, evaluations=best["iteration"] * pack)  # as release 0.1.0 spent them
+
+
+def _overrides_of(job: Job) -> dict[str, Any]:
     pairs = (override.lstrip("+").partition("=") for override in job.get("overrides", ()))
     return {key: _typed(text) for key, _, text in pairs}
 
@@ -61,16 +112,28 @@ def _typed(text: str) -> Any:
         return text[1:-1]
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
+    if re.fullmatch(r"[-+]?(0|[1-9][\d_]*)?(\.\d*)?([eE][-+]?\d+)?", text):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(text)
+    return re.sub(r"\\([\\()\[\]{}:=, ])", r"\1", text)  # Hydra's escapes
+
+
+def _left_unset(job: Job, key: str) -> Any:
+    """The value that a job had for a setting which only other jobs' commands name."""
+    inputs = job.get("inputs", {})
+    value = inputs.get(key, inputs.get(f"{key}.name"))
+    return str(value).replace(" ", "") if isinstance(value, list | dict) else value
 
 
 def results_table(jobs: list[Job]) -> pd.DataFrame:
-    settings = pd.DataFrame([_settings_of(job) for job in jobs], index=range(len(jobs)))
+    given = [_overrides_of(job) for job in jobs]
+    keys = dict.fromkeys(key for own in given for key in own)
+    rows = [
+        {key: own[key] if key in own else _left_unset(job, key) for key in keys}
+        for job, own in zip(jobs, given, strict=True)
+    ]
+    settings = pd.DataFrame(rows, index=range(len(jobs)))
     scalars = [
         {k: v for k, v in job.items() if not isinstance(v, dict | list) and k not in _NOT_RESULTS}
         for job in jobs

@@ -1,23 +1,15 @@
 """One horizon from one initial state (paper, IV.D)."""
 
-from migwo_torch.errors import InputError
 from migwo_torch.jobs.inputs import choose_day, read_study
 from migwo_torch.jobs.resources import Run
 from migwo_torch.jobs.solving import solve_with_progress
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.day import day_outcome
+from migwo_torch.report.reading import Reading
 
 
 def run(job: Run) -> Outcome:
-    notes: list[str] = []
-    study, profiles = read_study(job, notes)
-    first = choose_day(job, study.demand, notes)
-    count = job.settings.task["days"]
-    days = study.demand.days(first.date)[:count]
-    if len(days) < count:
-        raise InputError(
-            f"task.days is {count}, but the profiles have {len(days)} from {first.date} on"
-        )
-    day = first._replace(stop=days[-1].stop)
-    shown = profiles.iloc[day.start : day.stop]
-    return day_outcome(solve_with_progress(job, study, day), study, shown, notes)
+    read, days = Reading(), job.settings.task["days"]
+    study = read_study(job, read)
+    result = solve_with_progress(job, study, choose_day(job, study.demand, read, days))
+    return read.shown_in(day_outcome(result, study, read, days))

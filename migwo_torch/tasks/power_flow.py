@@ -9,6 +9,7 @@ from migwo_torch.jobs.inputs import choose_day, choose_days, read_demand, read_n
 from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.flow import flow_outcome
+from migwo_torch.report.reading import Reading
 from migwo_torch.report.terminal import progress
 from migwo_torch.scheduling.outcome.flow_extremes import survey
 
@@ -16,9 +17,9 @@ _VALUES_AT_ONCE = 2**20
 
 
 def run(job: Run) -> Outcome:
-    notes: list[str] = []
+    read = Reading()
     config, task = job.settings.config, job.settings.task
-    network = read_network(job, notes)
+    network = read_network(job, read)
     asked = [
         config["date"],
         task["start"],
@@ -28,16 +29,16 @@ def run(job: Run) -> Outcome:
     ]
     if not (any(asked) if task["series"] is None else task["series"]):
         load, generation = network.nominal_kva()
-        notes.append(
+        read.notes.append(
             f"Nominal load, times {network.load_scale:g}: {load.real.sum():,.1f} kW, with "
             f"{generation.real.sum():,.1f} kW of generation. Set date or task.series=true for a "
             "time series."
         )
         found = survey(network.feeder, [(load[None], generation[None])], pd.Index(["nominal"]))
-        return flow_outcome(network.feeder, found, None, notes)
+        return read.shown_in(flow_outcome(network.feeder, found, None, read.notes))
 
-    demand, _ = read_demand(job, network, notes)
-    days = [choose_day(job, demand, notes)] if config["date"] else choose_days(job, demand, notes)
+    demand = read_demand(job, network, read)
+    days = [choose_day(job, demand, read)] if config["date"] else choose_days(job, demand, read)
     first, stop = days[0].start, days[-1].stop
     size = max(1, _VALUES_AT_ONCE // len(network.feeder.buses))
     with progress("Solving", stop - first, "steps", job.quiet) as advance:
@@ -48,4 +49,4 @@ def run(job: Run) -> Outcome:
                 advance(min(size, stop - start))
 
         found = survey(network.feeder, chunks(), demand.time[first:stop])
-    return flow_outcome(network.feeder, found, demand.step_hours, notes)
+    return read.shown_in(flow_outcome(network.feeder, found, demand.step_hours, read.notes))

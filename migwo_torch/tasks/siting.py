@@ -10,24 +10,27 @@ from migwo_torch.jobs.inputs import choose_days, read_study
 from migwo_torch.jobs.resources import Run
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.siting import site_row, siting_outcome
+from migwo_torch.report.reading import Reading
+from migwo_torch.report.savings import Goal
 from migwo_torch.report.terminal import progress
 from migwo_torch.scheduling.many_days import solve_days
 from migwo_torch.scheduling.model.battery import Battery
 
 
 def run(job: Run) -> Outcome:
-    notes: list[str] = []
+    read = Reading()
     task = job.settings.task
     if job.settings.config["battery"]["bus"] is not None:
         raise InputError(
             "task=siting chooses the bus; list candidates in task.buses, not battery.bus"
         )
-    study, _ = read_study(job, notes, place=False)
-    feeder, days = study.demand.feeder, choose_days(job, study.demand, notes)
+    template = job.settings.batteries[0]
+    sizes = _sizes(template, as_list(task["capacity_kwh"]), as_list(task["power_kw"]))
+    study = read_study(job, read, day_by_day=True)
+    feeder, days = study.demand.feeder, choose_days(job, study.demand, read)
     wanted = as_list(task["buses"]) or feeder.buses
     buses = list(dict.fromkeys(feeder.buses[feeder.index(bus, "task.buses")] for bus in wanted))
-    sizes = _sizes(study.batteries[0], as_list(task["capacity_kwh"]), as_list(task["power_kw"]))
-    notes.append(f"Each day is scheduled on its own, from SOC {study.batteries[0].soc0:g}.")
+    read.notes.append(f"Each day is scheduled on its own, from SOC {template.soc0:g}.")
     method = replace(study.method, optimum=False)
     rows = []
     with progress("Siting", len(buses) * len(sizes), "sites", job.quiet) as advance:
@@ -35,9 +38,8 @@ def run(job: Run) -> Outcome:
             batches = solve_days(replace(study, batteries=[battery], method=method), days)
             rows.append(site_row(battery, pd.concat([batch.days for batch in batches])))
             advance(1)
-    return siting_outcome(
-        pd.DataFrame(rows), feeder, job.settings.config["objective"]["name"], notes
-    )
+    goal = Goal(study.objective_name, read.currency)
+    return read.shown_in(siting_outcome(pd.DataFrame(rows), feeder, goal, read.notes))
 
 
 def _sizes(template: Battery, capacities: list[float], powers: list[float]) -> list[Battery]:

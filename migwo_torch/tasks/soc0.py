@@ -5,10 +5,11 @@ from migwo_torch.jobs.resources import Run
 from migwo_torch.jobs.solving import solve_with_progress
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.initial_states import soc0_outcome
+from migwo_torch.report.reading import Reading
 
 
 def run(job: Run) -> Outcome:
-    notes: list[str] = []
-    study, _ = read_study(job, notes)
-    result = solve_with_progress(job, study, choose_day(job, study.demand, notes))
-    return soc0_outcome(result, study, notes)
+    read = Reading()
+    study = read_study(job, read)
+    result = solve_with_progress(job, study, choose_day(job, study.demand, read))
+    return read.shown_in(soc0_outcome(result, study, read))

@@ -25,7 +25,7 @@ class Page(HTMLParser):
 def test_the_page_is_whole_and_needs_no_network(migwo):
     run = migwo("report.formats=[pdf,svg]", plots=True)
     page = Page(run.folder / "report.html")
-    assert len(page.links) == 5 and all(link.startswith("data:image/png") for link in page.links)
+    assert len(page.links) == 6 and all(link.startswith("data:image/png") for link in page.links)
     for part in (
         run.summary["headline"],
         run.summary["command"],

@@ -22,6 +22,7 @@ def test_the_default_run(migwo):
         "voltage",
         "profiles",
         "convergence",
+        "inputs",
     }
 
     schedule = pd.read_csv(folder / "schedule.csv")

@@ -31,7 +31,7 @@ def test_the_year_counts_days_and_recommends_a_start(migwo):
             counts == saved.agg(lambda share, least=percent / 100: (share >= least).sum()).tolist()
         )
     assert len(pd.read_csv(run.folder / "schedule.csv")) == 59 * 6 * 24
-    assert len(list(run.folder.glob("*.png"))) == 3
+    assert len(list(run.folder.glob("*.png"))) == 6
 
 
 def test_bad_days_are_reported_and_do_not_stop_the_rest(migwo, modelled, tmp_path):

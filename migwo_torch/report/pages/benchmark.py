@@ -106,7 +106,10 @@ def benchmark_outcome(
         partial(_convergence, curves, columns),
         size,
     )
-    return Outcome(headline, overview, figures, tables, {"convergence": plot}, notes, None, remarks)
+    plots = {"convergence": plot}
+    return Outcome(
+        headline, overview, figures, tables, plots, notes, None, remarks, overview_keys=2
+    )
 
 
 def _wins_and_losses(rows: pd.DataFrame) -> tuple[int, int]:

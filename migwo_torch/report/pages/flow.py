@@ -8,12 +8,12 @@ import pandas as pd
 
 from migwo_torch.errors import named
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.report.drawing import VERMILION, label, legend, line_style
+from migwo_torch.report.drawing import VERMILION, date_axis, label, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.wording import counted, number, worst_violation
+from migwo_torch.scheduling.model.limits_in_reach import ON_THE_LIMIT
 from migwo_torch.scheduling.outcome.flow_extremes import Survey
-from migwo_torch.scheduling.outcome.replay import ON_THE_LIMIT
 
 _MOST_TICKS = 35
 
@@ -32,6 +32,7 @@ def flow_outcome(
         "min_voltage_bus": feeder.buses[weakest] if diverged < len(steps) else None,
         "max_voltage_pu": steps["max_voltage_pu"].max(),
         "max_current_a": lines["current_a"].max(),
+        "max_loading_percent": lines["loading_percent"].max(),
         "load_kw": steps["load_kw"].mean(),
         "source_kw": steps["source_kw"].mean(),
         "converged": not diverged,
@@ -82,8 +83,11 @@ def flow_outcome(
         )
         if step_hours:
             plots["time_series"] = Plot(
-                "Supply, losses and the lowest voltage over time.", partial(_series, steps), (8, 6)
+                "Supply, losses and the voltage extremes over time.",
+                partial(_series, steps),
+                (8, 7),
             )
+    loading = figures["max_loading_percent"]
     rows = [
         (f"Load{mean} (kW)", number(figures["load_kw"], 3)),
         (f"Supply{mean} (kW)", number(figures["source_kw"], 3)),
@@ -91,6 +95,7 @@ def flow_outcome(
         ("Lowest voltage (pu)", number(figures["min_voltage_pu"], 6)),
         ("Highest voltage (pu)", number(figures["max_voltage_pu"], 6)),
         ("Highest current (A)", number(figures["max_current_a"], 1)),
+        *[("Highest loading (%)", number(loading, 1))] * bool(pd.notna(loading)),
         ("Violations", str(len(violations))),
     ]
     remarks = [f"The figures leave out {counted(diverged, 'step')} that diverged."] * (
@@ -175,10 +180,11 @@ def _series(steps: pd.DataFrame, figure: Any) -> None:
     names = {
         "source_kw": "Supply (kW)",
         "loss_kw": "Losses (kW)",
-        "min_voltage_pu": "Lowest voltage (pu)",
+        "max_voltage_pu": "Highest\nvoltage (pu)",
+        "min_voltage_pu": "Lowest\nvoltage (pu)",
     }
     time = steps["time"].dt.tz_localize(None)
-    for axes, (column, name) in zip(figure.subplots(3, sharex=True), names.items(), strict=True):
+    for axes, (column, name) in zip(figure.subplots(4, sharex=True), names.items(), strict=True):
         axes.plot(time, steps[column], linewidth=1.4 if len(steps) < 500 else 0.5)
         axes.set_ylabel(name)
-    figure.autofmt_xdate()
+    date_axis(axes)

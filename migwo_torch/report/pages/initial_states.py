@@ -6,54 +6,58 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from migwo_torch.report.drawing import hour_axis, legend, line_style
+from migwo_torch.report.drawing import hour_axis, label, legend, line_style
 from migwo_torch.report.outcome import Outcome, Plot
-from migwo_torch.report.pages.day import SCHEDULE_COLUMNS
-from migwo_torch.report.wording import change, number, optimality, percent, violation_remarks
+from migwo_torch.report.pages.day import schedule_tables
+from migwo_torch.report.reading import Reading
+from migwo_torch.report.savings import Goal, net_days, totals
+from migwo_torch.report.wording import (
+    day_remarks,
+    number,
+    optimality,
+    share,
+    violation_remarks,
+    violations_from,
+    worst_records,
+)
 from migwo_torch.scheduling.outcome.schedules import Schedules
 from migwo_torch.scheduling.study import Study
 
-_TOTALS = (
-    "base_loss_kwh",
-    "loss_kwh",
-    "conversion_loss_kwh",
-    "stored_change_kwh",
-    "base_objective",
-    "objective",
-)
+_LOSSES = "Line losses (% of no battery)"
 
 
-def soc0_outcome(result: Schedules, study: Study, notes: list[str]) -> Outcome:
-    days = result.days
-    best = days.sort_values(["feasible", "objective"], ascending=[False, True]).iloc[0]
+def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
+    goal, days = Goal(study.objective_name, read.currency), net_days(result.days)
+    chosen = days.sort_values(["feasible", "net_objective"], ascending=[False, True]).head(1)
+    best, found = chosen.iloc[0], totals(chosen)
+    broken = [f"{soc0:g}" for soc0 in days["soc0"][~days["feasible"]]]
+    among = " of those that keep the limits" * (0 < len(broken) < len(days))
     headline = (
-        f"On {best['date']} the best initial SOC is {best['soc0']:g}: it "
-        f"{change(study.objective_name, best['base_objective'], best['objective'])}."
-    )
-    if broken := [f"{soc0:g}" for soc0 in days["soc0"][~days["feasible"]]]:
-        headline += f" The limits cannot be met from {', '.join(broken)}."
-    rating, sentence = optimality(days, study.objective_name)
+        f"On {best['date']} the best initial SOC{among} is {best['soc0']:g}: it "
+        f"{goal.change(found)}."
+    ) + f" The limits are not met from {', '.join(broken)}." * bool(broken)
+    rating, sentence = optimality(chosen, goal.unit)
+    violations = violations_from(result.violations, best["soc0"])
     overview = pd.DataFrame(
         {
             "SOC0": days["soc0"].map("{:g}".format),
-            "Losses (kWh)": days["loss_kwh"].map(number),
-            "Of no battery": (days["loss_kwh"] / days["base_loss_kwh"]).map(percent),
+            goal.title: days["net_objective"].map(number),
+            f"Saving ({goal.unit})": days["saving"].map(number),
+            "Line losses (kWh)": days["loss_kwh"].map(number),
             "Conversion (kWh)": days["conversion_loss_kwh"].map(number),
             "Stored (kWh)": days["stored_change_kwh"].map(number),
-            "Of attainable": days["saving_share"].map(percent),
+            "Of attainable": list(map(share, days["saving_share"], days["reference"])),
             "Status": days["status"],
         }
     )
     figures = {
         "date": best["date"],
         "best_soc0": best["soc0"],
-        **{key: best[key] for key in _TOTALS},
-    }
-    figures |= {"feasible": not broken, "objective_name": study.objective_name, **rating}
-    tables = {
-        "days": days,
-        "schedule": result.schedule[SCHEDULE_COLUMNS],
-        "violations": result.violations,
+        **found,
+        "feasible": best["feasible"],
+        **goal.figures(),
+        **rating,
+        "violations": worst_records(violations),
     }
     plots = {
         "soc": Plot(
@@ -61,11 +65,26 @@ def soc0_outcome(result: Schedules, study: Study, notes: list[str]) -> Outcome:
             partial(_curves, result.schedule, study),
         ),
         "relative_losses": Plot(
-            "Line losses as a share of those without a battery.", partial(_losses, days)
+            "Line losses as a share of those without a battery.",
+            partial(_by_state, days.eval("100 * loss_kwh / base_loss_kwh"), days["soc0"], _LOSSES),
         ),
     }
-    remarks = [sentence, *violation_remarks(result.violations)]
-    return Outcome(headline, overview, figures, tables, plots, notes, result.violations, remarks)
+    if goal.objective != "loss":
+        plots["saving"] = Plot(
+            f"The saving of {goal.name} from each initial state.",
+            partial(_by_state, days["saving"], days["soc0"], f"Saving ({label(goal.unit)})"),
+        )
+    return Outcome(
+        headline,
+        overview,
+        figures,
+        {"days": result.days, **schedule_tables(result), "convergence": result.convergence},
+        plots,
+        read.notes,
+        violations,
+        [sentence, *violation_remarks(violations), *day_remarks(chosen)],
+        overview_note=f"Without a battery: {goal.amount(found['base_objective'])}.",
+    )
 
 
 def _curves(schedule: pd.DataFrame, study: Study, figure: Any) -> None:
@@ -79,14 +98,11 @@ def _curves(schedule: pd.DataFrame, study: Study, figure: Any) -> None:
     legend(figure, axes, title="Initial SOC")
 
 
-def _losses(days: pd.DataFrame, figure: Any) -> None:
+def _by_state(values: Any, soc0: pd.Series, what: str, figure: Any) -> None:
     axes = figure.subplots()
-    days = days.sort_values("soc0")
-    share = 100 * days["loss_kwh"] / days["base_loss_kwh"]
-    axes.plot(days["soc0"], share, "o-")
-    for point in zip(days["soc0"], share, strict=True):
-        axes.annotate(f"{point[1]:.2f}", point, (0, 8), textcoords="offset points", ha="center")
+    points = values.set_axis(soc0).sort_index()
+    axes.plot(points.index, points, "o-")
+    for point in points.items():
+        axes.annotate(number(point[1]), point, (0, 8), textcoords="offset points", ha="center")
     axes.margins(y=0.15)
-    axes.set(
-        xlabel="Initial SOC (fraction)", xticks=days["soc0"], ylabel="Line losses (% of no battery)"
-    )
+    axes.set(xlabel="Initial SOC (fraction)", xticks=soc0, ylabel=what)

@@ -1,0 +1,1 @@
+"""A sweep as an experiment: its groups, their statistics, and their page."""

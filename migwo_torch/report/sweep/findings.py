@@ -1,0 +1,111 @@
+"""A sweep's answer in sentences. They quote means over seeds, never the luckiest one."""
+
+import pandas as pd
+
+from migwo_torch.report.savings import Goal, unpriced_remark
+from migwo_torch.report.sweep.experiment import BEFORE, EQUAL_EFFORT, FIGURES, Experiment, is_repeat
+from migwo_torch.report.sweep.statistics import SIGNIFICANCE, comparisons, ranking
+from migwo_torch.report.wording import counted, listed, number
+
+_MOST_IN_HEADLINE = 4
+_MOST_REMARKS = 8
+_TOO_FEW_SEEDS = 3  # against as many, the smallest p is 0.1
+_PEAK_OF = {"year": " on the average day", "siting": ", summed over the days,"}
+
+
+def findings(experiment: Experiment, tests: pd.DataFrame) -> tuple[str, list[str]]:
+    """The headline and the remarks."""
+    done, answers, stages = experiment.done, [], []
+    for figure, rows in comparisons(experiment):
+        ranked, question = ranking(rows, figure), rows["question"].iloc[0]
+        if figure != "saving":
+            if len(ranked) > 1 and experiment.compares_methods:
+                stages.append(_stage(figure, rows, ranked, tests))
+            continue
+        answer = _saving(rows, ranked, tests) if len(ranked) else _load_flows(rows)
+        if answer:
+            answers.append(f"With {question}, t{answer[1:]}" if question else answer)
+    headline = [f"{len(done)} of {counted(len(experiment.status), 'job')} finished."]
+    if len(answers) <= _MOST_IN_HEADLINE:
+        headline, answers = headline + answers, []
+    if broken := int(done["feasible"].eq(False).sum()):
+        headline.append(f"The limits are not met in {counted(broken, 'job')}.")
+    remarks = answers + stages
+    if (hidden := len(remarks) - _MOST_REMARKS) > 0:
+        remarks[_MOST_REMARKS:] = [f"{counted(hidden, 'more comparison')}: see the tables."]
+    if len(tests) and done.groupby("group").size().max() <= _TOO_FEW_SEEDS:
+        remarks.append("With so few seeds no difference can be significant; run four or more.")
+    for goal, rows in done.groupby("goal", sort=False):
+        remarks += unpriced_remark(Goal(*goal), rows)
+    return " ".join(headline), list(dict.fromkeys(remarks))
+
+
+def _saving(rows: pd.DataFrame, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
+    goal, seeds = rows["goal"].iloc[0], ranked["seeds"].iloc[0]
+    best = rows[rows["group"] == ranked.index[0]].dropna(subset="saving")
+    saving, base = best["saving"], best["base_objective"].mean()
+    what = "mean " * bool(seeds > 1) + f"saving of {goal.name}"
+    what += _PEAK_OF.get(best["task"].iloc[0], "") * (goal.objective == "peak")
+    what += f" over {seeds} seeds" * bool(seeds > 1)
+    of_base = f" of {goal.amount(base)} without a battery" * bool(pd.notna(base))
+    amount = f"{goal.amount(saving.mean())} ({number(best['saving_percent'].mean())} %{of_base})"
+    if len(ranked) == 1:
+        spread = f", from {number(saving.min())} to {number(saving.max())}" * bool(seeds > 1)
+        alone = f", with {ranked.index[0]}" * (ranked.index[0] != rows["question"].iloc[0])
+        return f"The {what} is {amount}{spread}{alone}."
+    return f"The largest {what}{_among(ranked)} is {amount}, {_against('saving', ranked, tests)}."
+
+
+def _stage(figure: str, rows: pd.DataFrame, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
+    goal, best = rows["goal"].iloc[0], ranked.iloc[0]
+    effort = number(rows["equal_effort_evaluations"].max(), 0)
+    when, what = f"At equal effort ({effort} evaluations)", "fitness"
+    if figure == BEFORE:
+        is_equal = rows[EQUAL_EFFORT].notna().all() and is_repeat(rows, EQUAL_EFFORT)
+        when = "Before the polish" + f", at equal effort ({effort} evaluations)" * bool(is_equal)
+        what = f"figure for {goal.name}"
+    return (
+        f"{when}, the lowest {'mean ' * bool(best['seeds'] > 1)}{what}{_among(ranked)} is "
+        f"{goal.amount(best['mean'])}, {_against(figure, ranked, tests)}."
+    )
+
+
+def _among(ranked: pd.DataFrame) -> str:
+    return " among those that keep the limits" * (ranked["kept"].nunique() > 1)
+
+
+def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
+    """Who is best to the digits shown, and how sure the lead over the next one is."""
+    rivals = ranked[ranked["kept"] == ranked["kept"].iloc[0]]
+    shown = rivals["mean"].map(number)
+    tied, rest = shown[shown == shown.iloc[0]], shown[shown != shown.iloc[0]]
+    said = f"with {listed(tied.index, ' and with ')}" + " alike" * (len(tied) > 1)
+    if rest.empty:
+        return said
+    said += f"; next is {rest.iloc[0]}, with {rest.index[0]}"
+    pair = tests.set_index(["figure", "group", "other"])["p_holm"]
+    p_holm = pair.get((figure, tied.index[0], rest.index[0]))
+    if p_holm is None:
+        return said
+    verdict = "significant" if p_holm < SIGNIFICANCE else "not significant"
+    return f"{said} ({verdict}: rank-sum p = {p_holm:.2g})"
+
+
+def _load_flows(rows: pd.DataFrame) -> str:
+    """Empty for jobs of any other task."""
+    means = rows[rows["task"] == "power_flow"].groupby("group", sort=False)[list(FIGURES)].mean()
+    loss = ("loss_kwh", "kWh") if means["loss_kwh"].notna().all() else ("loss_kw", "kW")
+    extremes = (
+        ("lowest voltage is", "min_voltage_pu", "pu", True),
+        ("highest voltage is", "max_voltage_pu", "pu", False),
+        ("highest loading is", "max_loading_percent", "%", False),
+        ("lowest losses are", *loss, True),
+    )
+    said = []
+    for words, figure, unit, ascending in extremes:
+        values = means[figure].dropna().sort_values(ascending=ascending, kind="stable")
+        if len(values):
+            shown = [number(value, FIGURES[figure].decimals) for value in values]
+            where = f", with {values.index[0]}" * (shown[0] != shown[-1])
+            said.append(f"The {words} {shown[0]} {unit}{where}.")
+    return " ".join(said)
