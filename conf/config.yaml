@@ -121,6 +121,8 @@ optimizer:
   mutation_step: 0.2
   betas: 5
   deltas: 7
+  joint_start: true
+  joint_mutation: true
   divergence_weight: 1.0e+15
   soc_weight: 1.0e+12
   final_soc_weight: 1.0e+12

@@ -3,4 +3,4 @@
 from environment import hand_over, prepare
 
 if __name__ == "__main__":
-    hand_over(prepare("bound,xlsx,pandapower,joblib"), "-m", "migwo_torch")
+    hand_over(prepare("bound,xlsx,pandapower,opendss,joblib"), "-m", "migwo_torch")

@@ -7,3 +7,5 @@ optimizer:
   constraints: penalty
   evaluation: direct
   polish: false
+  joint_start: false
+  joint_mutation: false

@@ -25,6 +25,9 @@ class MIGWO:
     are replaced by new ones. Mutant counts are fractions of the pack (eq. 29), `mutation_step` is
     the largest "small" change as a fraction of a variable's range, and `betas` and `deltas` are
     the counts that eq. 30 starts from.
+
+    `joint_start` and `joint_mutation` are not in the paper. In a schedule of several batteries they
+    extend `feasible_start` and `mutation` with wolves that treat the batteries together.
     """
 
     population: int = 1000
@@ -38,9 +41,12 @@ class MIGWO:
     mutation_step: float = 0.2
     betas: int = 5
     deltas: int = 7
+    joint_start: bool = True
+    joint_mutation: bool = True
 
     def __post_init__(self) -> None:
-        switches = ("feasible_start", "mutation", "survival", "multiple_leaders")
+        switches: tuple[str, ...] = ("feasible_start", "mutation", "survival", "multiple_leaders")
+        switches += ("joint_start", "joint_mutation")
         raise_problems(
             "",
             [
@@ -63,13 +69,14 @@ class MIGWO:
             ],
         )
 
-    def mutant_count(self, iteration: int) -> int:
-        """Eq. 29."""
+    def mutant_count(self, iteration: int, wolves: int | None = None) -> int:
+        """Eq. 29, among `wolves`: by default the whole pack."""
+        wolves = wolves or self.population
         if not (self.mutation or self.survival):
             return 0
         left = 1 - iteration / self.iterations
         share = (self.max_mutants - self.min_mutants) * left + self.min_mutants
-        return min(_round(self.population * share), self.population - 1)
+        return min(_round(wolves * share), wolves - 1)
 
     def leader_counts(self, iteration: int) -> tuple[int, int]:
         """How many beta and delta wolves there are (eq. 30), as far as the pack has them."""

@@ -14,6 +14,7 @@ from migwo_torch.optim.optimizers import MIGWO, check_size
 
 Function = Callable[[Tensor], Tensor]
 Sampler = Callable[[int, Draws], Tensor]
+Breeder = Callable[[Tensor, int, Draws, float], Tensor]
 
 
 @torch.no_grad()
@@ -25,12 +26,16 @@ def run_packs(
     draws: Draws,
     *,
     sample: Sampler | None = None,
+    seed_pack: Sampler | None = None,
+    breed: Breeder | None = None,
     repair: Function | None = None,
     on_iteration: Callable[[], None] | None = None,
 ) -> Minimum:
     """The paper's Fig. 5, with no read back to the host.
 
     `sample(count, draws)` makes feasible wolves, and `repair` maps wolves to feasible ones.
+    A problem may know good wolves of its own: `seed_pack(count, draws)` makes half of the first
+    pack, and `breed(ranked, count, draws, progress)` half of each later one, from the pack before.
     """
     size = optimizer.population
     check_size(optimizer, lower.numel())
@@ -45,6 +50,9 @@ def run_packs(
 
     reserve = _Reserve(new_pack)
     wolves = new_pack().expand(shape).contiguous()
+    if seed_pack:
+        wolves[..., : size // 2, :] = seed_pack(size // 2, draws)
+    bred = size // 2 if breed else 0
     leaders: Leaders | None = None
     history = []
     for iteration in range(1, optimizer.iterations + 1):
@@ -52,8 +60,11 @@ def run_packs(
         values = score(f, wolves)
         wolves = wolves.contiguous()  # a repair may return them in the layout that `f` wants
         betas, deltas = optimizer.leader_counts(iteration)
-        leading, mutants = 1 + betas + deltas, optimizer.mutant_count(iteration)
-        ranking = values.argsort(stable=True) if mutants else values.topk(leading, largest=False)[1]
+        leading, mutants = 1 + betas + deltas, optimizer.mutant_count(iteration, size - bred)
+        ranks_all = mutants or bred
+        ranking = (
+            values.argsort(stable=True) if ranks_all else values.topk(leading, largest=False)[1]
+        )
         leaders = elect(leaders, wolves, values, ranking[..., :leading])
         history.append(leaders.value[..., 0])
         if on_iteration:
@@ -61,19 +72,23 @@ def run_packs(
         if iteration == optimizer.iterations:
             break
 
-        kept, moved = size - mutants, wolves.new_empty(shape)
-        ranked = hunters = take_wolves(wolves, ranking) if mutants else wolves
+        kept, moved = size - mutants - bred, wolves.new_empty(shape)
+        ranked = hunters = take_wolves(wolves, ranking) if ranks_all else wolves
         if mutants and not optimizer.survival:
             hunters = take_wolves(wolves, draws.uniform(size).argsort())
         a = 2 * (1 - iteration / optimizer.iterations)
         hunt(hunters[..., :kept, :], leaders.x, betas, deltas, a, draws, moved[..., :kept, :])
-        if mutants and optimizer.mutation:
+        if ranks_all and optimizer.mutation:
             ranked[..., :leading, :] = leaders.x
+        if breed:
+            progress = iteration / optimizer.iterations
+            moved[..., size - bred :, :] = breed(ranked, bred, draws, progress)
+        if mutants and optimizer.mutation:
             born = choose_parents(ranked, leading, mutants, draws)
             mutate(born, middle, span, optimizer.mutation_step, reserve.take, draws, iteration)
-            moved[..., kept:, :] = born
+            moved[..., kept : kept + mutants, :] = born
         elif mutants:
-            moved[..., kept:, :] = reserve.take(mutants)
+            moved[..., kept : kept + mutants, :] = reserve.take(mutants)
         wolves = moved.clamp_(lower, upper)
     assert leaders is not None
     curve = torch.stack(history, -1)

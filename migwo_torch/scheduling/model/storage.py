@@ -51,6 +51,12 @@ class Storage:
         names = ("soc0", "own_soc0", "floor", "ceiling")
         return replace(self, **{name: getattr(self, name)[..., starts, :] for name in names})
 
+    def largest_move(self) -> Tensor:
+        """The most that the SOC can change in one step."""
+        up = self.max_charge_kw * self.soc_per_charge_kw
+        down = self.max_discharge_kw * self.soc_per_discharge_kw
+        return torch.maximum(up, down).clamp(1e-9).minimum(self.soc_max - self.soc_min)
+
     def soc_change(self, charge_kw: Tensor) -> Tensor:
         """Eq. 4. Whatever the sign, the efficiency that applies gives the smaller value."""
         return torch.minimum(

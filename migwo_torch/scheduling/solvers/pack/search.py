@@ -13,6 +13,7 @@ from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.scoring.fitness import Fitness
 from migwo_torch.scheduling.scoring.search_space import SearchSpace
+from migwo_torch.scheduling.solvers.pack.fleet import Fleet
 from migwo_torch.scheduling.solvers.pack.sampling import sample_plans
 from migwo_torch.scheduling.solvers.solver import Solution, Solver
 
@@ -45,13 +46,18 @@ class PackSolver(Solver):
             plan = sample_plans(space.storage, method.start == "soc_balance", count, draws)
             return plans.to_vectors(plan).unflatten(-2, (method.runs, count))
 
+        wolves, fleet, several = self._wolves, Fleet(space, method.runs), space.shape.batteries > 1
         found = run_packs(
             space.score,
             space.lower.expand(*packs, -1),
             space.upper.expand(*packs, -1),
-            self._wolves,
+            wolves,
             Draws(seeded_generator(seed, device), (1, 1, method.runs), dtype, device),
             sample=sample,
+            seed_pack=fleet.start
+            if several and wolves.joint_start and wolves.feasible_start
+            else None,
+            breed=fleet.breed if several and wolves.joint_mutation and wolves.mutation else None,
             repair=space.repair if space.repairs else None,
             on_iteration=on_iteration,
         )
