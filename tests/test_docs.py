@@ -20,6 +20,7 @@ PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted(PROJECT.glo
 SMALLER = {
     "task=year|paper_year|task=siting": ["task.start=2023-06-01", "task.end=2023-06-04"],
     "task=benchmark|paper_benchmarks": ["task.runs=2"],
+    "range": ["seed=0,1"],
     "paper_figures": ["task.pack_sizes=[1]", "task.samples=1"],
 }
 
@@ -53,6 +54,7 @@ def users_files(tmp_path_factory, modelled):
     pd.Series(80 + 40 * np.sin(np.arange(8760) / 4), modelled.index, name="EUR/MWh").to_csv(
         folder / "prices.csv"
     )
+    shutil.copytree(PROJECT / "scripts" / "examples", folder / "scripts" / "examples")
     (folder / "my_configs" / "experiment").mkdir(parents=True)
     (folder / "my_configs" / "experiment" / "big.yaml").write_text(blocks("yaml")[0].values[0])
     return folder
@@ -100,6 +102,11 @@ def test_the_example_of_an_own_function():
     assert example("minimize_own_function")["best"].x.tolist() == pytest.approx(
         [2, 0.5, 13], abs=0.01
     )
+
+
+def test_the_example_of_differential_evolution():
+    result = example("differential_evolution")["result"]
+    assert result.feasible and result.saving_share > 0.99
 
 
 def test_the_example_with_gradients_nears_the_optimum():
