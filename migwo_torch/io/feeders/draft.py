@@ -14,6 +14,8 @@ from migwo_torch.limits import MAX_BUSES
 LARGEST = 1e15
 SMALLEST = 1e-9  # of a value that must be positive
 
+MAX_ROWS = 3 * MAX_BUSES  # in a file: its lines, loads and buses
+
 VOLTAGE_CONTROLLED = (
     "voltage-controlled generators are not supported ({}); give them a fixed power instead"
 )
@@ -60,6 +62,9 @@ class Draft:
             waiting += neighbours.pop(bus, [])
         return reached
 
+    def all_notes(self) -> list[str]:
+        return [*dict.fromkeys(self.notes), *_fill(self._noted)]
+
     def all_problems(self) -> list[str]:
         # The error's subject names the main file already.
         own = (problem.removeprefix(f"{self.name}, ") for problem in self.problems)
@@ -77,9 +82,8 @@ class Draft:
         for bus in self.buses:
             if bus.source_voltage_pu is None and bus.min_voltage_pu == bus.max_voltage_pu:
                 self.note("Equal voltage limits, which no schedule can keep, at bus {}.", bus.name)
-        notes = [*dict.fromkeys(self.notes), *_fill(self._noted)]
         return build_feeder(
-            self.buses, lines, name=self.name, notes=notes, problems=self.all_problems()
+            self.buses, lines, name=self.name, notes=self.all_notes(), problems=self.all_problems()
         )
 
 

@@ -1,16 +1,22 @@
 """The settings that say how to read a feeder file. Each is the config key `network.<field>`."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from migwo_torch.errors import choice_problem, number_problem, raise_problems
+from migwo_torch.errors import InputError, choice_problem, number_problem, raise_problems
+from migwo_torch.io.feeders.tables.headers import BUS_HEADERS, LINE_HEADERS, normalise
 
-IMPEDANCE_UNITS = ("ohm", "ohm_per_km", "pu")
+IMPEDANCE_UNITS = ("ohm", "mohm", "ohm_per_km", "ohm_per_mile", "pu", "percent")
 POWER_UNITS = ("W", "kW", "MW", "pu")
 SHEET_KINDS = ("lines", "loads", "generators", "capacitors", "ignore")
+
+# A shell or Hydra would act on these, so remedies leave them out, and names match without them.
+_UNTYPABLE = re.compile(r"""["'`$!\\\x00-\x1f]""")
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,61 @@ class FeederOptions:
             if key in given and not is_right
         ]
         raise_problems("", problems)
+
+    @cached_property
+    def renamed(self) -> dict[str, str]:
+        """`columns`, from the `name_key` of the file's header to the known one or `ignore`."""
+        for known in self.columns or {}:
+            name = normalise(str(known))
+            if name != "ignore" and name not in LINE_HEADERS and name not in BUS_HEADERS:
+                raise InputError(
+                    f"network.columns has the key {known!r}, which is no known header; use one "
+                    "such as from, to, r_ohm, x_ohm, length_km, bus, p_kw, q_kvar or ignore"
+                )
+        pairs = (self.columns or {}).items()
+        return {name_key(h): str(known).lower() for known, theirs in pairs for h in as_list(theirs)}
+
+    def with_sheets(self, sheets: Mapping[str, Any]) -> "FeederOptions":
+        return replace(self, sheets=sheets)
+
+    def remedy(self, setting: str, key: str, names: Sequence[str]) -> str:
+        """What to type to add `names` under `key` to `columns` or `sheets`, keeping the rest."""
+        return self.with_pairs(setting, {key: names})
+
+    def with_pairs(self, setting: str, more: Mapping[str, Any]) -> str:
+        moved = {name_key(name) for names in more.values() for name in as_list(names)}
+        pairs = {
+            key: [name for name in as_list(names) if name_key(name) not in moved]
+            for key, names in (getattr(self, setting) or {}).items()
+        }
+        pairs |= {key: pairs.get(key, []) + as_list(names) for key, names in more.items()}
+        return typed(setting, {key: names for key, names in pairs.items() if names})
+
+    def ignoring(self, header: str) -> str:
+        return self.remedy("columns", "ignore", [header])
+
+    def leaving_out(self, name: str) -> str:
+        return self.remedy("sheets", "ignore", [name])
+
+
+def name_key(name: object) -> str:
+    """What a setting's name for a column or sheet must share with the file's."""
+    return " ".join(_UNTYPABLE.sub("", str(name)).casefold().split())
+
+
+def typed(setting: str, value: Any) -> str:
+    """A setting as it is typed after `migwo`, in any shell."""
+
+    def spelled(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key}: {spelled(each)}" for key, each in value.items()) + "}"
+        if isinstance(value, list):
+            return spelled(value[0]) if len(value) == 1 else f"[{', '.join(map(spelled, value))}]"
+        is_bare = not isinstance(value, str) or value == "HEADER"
+        return str(value) if is_bare else f"'{_UNTYPABLE.sub('', value)}'"
+
+    text = f"network.{setting}={spelled(value)}"
+    return text if re.fullmatch(r"[\w.=-]+", text) else f'"{text}"'
 
 
 def as_list(value: Any) -> list[Any]:

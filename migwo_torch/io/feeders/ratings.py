@@ -19,12 +19,14 @@ def turns_ratio(line: Line, kv: Voltages) -> float:
 
 def with_ratings(line: Line, from_a: float, to_a: float, turns: float = 1.0) -> Line:
     """`line` with the rated current of each end, in that end's own amperes; 0 is no rating."""
-    limits = (from_a or math.inf, (to_a / turns if turns else 0) or math.inf)
-    if (tighter := min(limits)) == math.inf:
-        return line
-    return replace(line, max_current_a=tighter)
+    if not (from_a > 0 and to_a > 0 and turns > 0):
+        return replace(line, max_current_a=from_a or None)  # unrated, or refused later
+    tighter = min(from_a, to_a / turns)
+    weights = tighter / from_a, tighter / (to_a / turns)
+    return replace(line, max_current_a=tighter, end_weights=weights)
 
 
 def end_ratings(line: Line) -> tuple[float, float]:
     """The ratings of the two ends, both in amperes at the from end; 0 is no rating."""
-    return line.max_current_a or 0, line.max_current_a or 0
+    at_from, at_to = ((line.max_current_a or 0) / weight for weight in line.end_weights)
+    return at_from, at_to

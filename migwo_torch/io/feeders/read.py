@@ -1,6 +1,8 @@
 """Read a feeder from a file or a pandapower network."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,14 +10,17 @@ from typing import Any
 from migwo_torch.errors import InputError, raise_problems
 from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.io.feeders.draft import Draft
+from migwo_torch.io.feeders.draft import MAX_ROWS, Draft
 from migwo_torch.io.feeders.matlab.mat_file import read_mat_variables
+from migwo_torch.io.feeders.matlab.matrices import saved_matrices, typed_matrices
 from migwo_torch.io.feeders.matlab.script import interpret_case
-from migwo_torch.io.feeders.matpower.case import case_to_feeder, find_case
+from migwo_torch.io.feeders.matpower.case import case_to_feeder, find_case, is_case
 from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.pandapower.net import net_to_feeder
-from migwo_torch.io.feeders.pandapower.tables import net_from_json, net_from_object
+from migwo_torch.io.feeders.pandapower.tables import Net, net_from_json, net_from_object
+from migwo_torch.io.feeders.tables import pypsa
 from migwo_torch.io.feeders.tables.assemble import tables_to_feeder
+from migwo_torch.io.text.cells import Sheet, read_sheets
 from migwo_torch.io.text.decoding import FilePath, decode, read_bytes
 
 _OTHER_FORMATS = {
@@ -26,6 +31,9 @@ _OTHER_FORMATS = {
     ".xml": "an XML model",
     ".py": "a Python script",
 }
+# MATPOWER's fields, or the outputs of a case of version 1.
+_SETS_A_CASE = re.compile(r"\.branch\s*=|function\s*\[\s*baseMVA")
+_SETS_GEN = re.compile(r"\bgen\s*=")
 
 
 def read_feeder(
@@ -45,7 +53,8 @@ def read_feeder(
     loads_header: Sequence[str | None] | None = None,
     sheets: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
 ) -> Feeder:
-    """Read a MATPOWER case (.m, .mat), a pandapower network (.json), or tables (CSV, xlsx).
+    """Read a MATPOWER case (.m, .mat), a pandapower network (.json), or tables: text,
+    a workbook, MATLAB matrices, or the folder of a PyPSA export.
 
     `FeederOptions` explains the keywords. What was assumed or left out is in the feeder's `notes`.
     """
@@ -72,26 +81,62 @@ def read_feeder(
             f"{path}: is {_OTHER_FORMATS[suffix]}; give a MATPOWER case (.m, .mat), a pandapower "
             "network (.json) or tables (.csv, .xlsx)"
         )
-    if suffix not in (".m", ".mat", ".json"):
-        return tables_to_feeder(path, options, draft)
+    found = _read(path, options, draft)
+    if isinstance(found, list):
+        files = [found]
+        if options.loads_path is not None:
+            more = _read(options.loads_path, options, draft)
+            if not isinstance(more, list):
+                raise InputError(
+                    f"{options.loads_path}: is a whole network; give it as network.path"
+                )
+            sources = {Path(sheet.source).resolve() for sheet in found}
+            if more := [sheet for sheet in more if Path(sheet.source).resolve() not in sources]:
+                files.append(more)
+        return tables_to_feeder(files, options, draft)
 
     unused = [
         f"network.{key} is only for tables; remove it"
-        for key, value in vars(options).items()
+        for key, value in asdict(options).items()
         if value is not None and key not in ("nominal_kv", "encoding")
     ]
     raise_problems(draft.name, unused)
-    content = read_bytes(path)
-    if suffix == ".mat":
-        case = find_case(read_mat_variables(content, draft.name), draft.name)
-        return case_to_feeder(case, draft, nominal_kv)
-    text, notes = decode(content, path, encoding, "network.encoding")
-    if suffix == ".m":  # a wrong code page garbles only its comments
-        return case_to_feeder(interpret_case(text, draft.name), draft, nominal_kv)
-    draft.notes += notes
+    if not isinstance(found, Net):
+        return case_to_feeder(found, draft, nominal_kv)
     if nominal_kv is not None:
         draft.notes.append("network.nominal_kv is not used: the file states its own voltages.")
-    return net_to_feeder(net_from_json(text, draft), draft)
+    return net_to_feeder(found, draft)
+
+
+def _read(
+    path: FilePath, options: FeederOptions, draft: Draft
+) -> list[Sheet] | Net | Mapping[str, Any]:
+    """A file's sheets, its pandapower network, or the fields of its MATPOWER case."""
+    name, suffix = Path(path).name, Path(path).suffix.lower()
+    if folder := pypsa.export_folder(path):
+        return pypsa.read_export(folder, options.encoding, draft)
+    if suffix not in (".m", ".mat", ".json"):
+        sheets = read_sheets(path, encoding=options.encoding, prefix="network", max_rows=MAX_ROWS)
+        if {"bus", "line", "ext_grid"} <= {sheet.name for sheet in sheets}:
+            raise InputError(f"{path}: is a pandapower workbook; write it with pandapower.to_json")
+        return sheets
+    content = read_bytes(path)
+    may_be_case = options.header is None and options.sheets is None
+    if suffix == ".mat":
+        variables = read_mat_variables(content, name)
+        case = find_case(variables, name)
+        sheets = (
+            [] if may_be_case and is_case(case) else saved_matrices(variables, str(path), draft)
+        )
+        return sheets or case
+    text, notes = decode(content, path, options.encoding, "network.encoding")
+    if suffix == ".json":
+        draft.notes += notes
+        return net_from_json(text, draft)
+    # A wrong code page garbles only the comments of a .m file.
+    is_matpower = may_be_case and _SETS_A_CASE.search(text) and _SETS_GEN.search(text)
+    sheets = [] if is_matpower else typed_matrices(text, str(path), options, draft)
+    return sheets or interpret_case(text, name)
 
 
 def from_pandapower(net: Any) -> Feeder:

@@ -43,7 +43,7 @@ def test_a_tap_overloads_the_low_voltage_winding(backend):
     net = station(tap_pos=2)
     theirs = newton(net).res_trafo.loading_percent[0]
     assert theirs > 100
-    assert loading_percent(from_pandapower(net), backend) == pytest.approx([theirs], rel=5e-3)
+    assert loading_percent(from_pandapower(net), backend) == pytest.approx([theirs])
 
 
 @settings(max_examples=20)
@@ -65,7 +65,7 @@ def test_any_tap_side_rating_and_direction(trafo, p_mw, source):
     net = station(**trafo)
     net.ext_grid["bus"], net.load["bus"], net.load["p_mw"] = source, 1 - source, p_mw
     theirs = newton(net).res_trafo.loading_percent.tolist()
-    assert loading_percent(from_pandapower(net)) == pytest.approx(theirs, rel=1e-2)
+    assert loading_percent(from_pandapower(net)) == pytest.approx(theirs)
 
 
 @pytest.mark.parametrize("tap", [-2, 2])
@@ -75,7 +75,7 @@ def test_unlike_units_in_parallel_are_full_when_the_first_is(tap):
     net.trafo.loc[1, "vk_percent"] = 4
     net.load["p_mw"] = 0.8
     theirs = newton(net).res_trafo.loading_percent.max()
-    assert loading_percent(from_pandapower(net)) == pytest.approx([theirs], rel=5e-3)
+    assert loading_percent(from_pandapower(net)) == pytest.approx([theirs], rel=1e-3)
 
 
 def test_a_line_between_two_voltages_is_rated_where_its_current_is_larger():

@@ -2,6 +2,7 @@ import math
 
 import pytest
 from feeder_samples import (
+    CASE,
     IMPEDANCES_OHM,
     LINES,
     LOADS,
@@ -247,7 +248,8 @@ def test_all_wrong_options_are_named():
 
 
 def test_table_settings_and_other_formats_are_refused(tmp_path):
-    assert "network.source_bus is only for tables" in refusal(tmp_path / "case.m", source_bus=1)
+    case = write(tmp_path, "small.m", CASE)
+    assert "network.source_bus is only for tables" in refusal(case, source_bus=1)
     assert "pickle" in refusal(tmp_path / "net.p")
     assert "no such file" in refusal(tmp_path / "case.m")
     assert "network.path is None" in refusal(None)

@@ -193,7 +193,7 @@ def test_limits_give_the_loading_that_pandapower_reports():
     loading = 100 * power_flow(feeder, feeder.load_kva).current_a / feeder.max_current_a
     lines = solved.res_line.loading_percent
     assert loading[:2].tolist() == pytest.approx([max(lines[0], lines[2]), lines[1]])
-    assert loading[2] == pytest.approx(solved.res_trafo.loading_percent[0], rel=0.04)
+    assert loading[2] == pytest.approx(solved.res_trafo.loading_percent[0])
     assert feeder.voltage_limits_pu[:, 2:].tolist() == [[0.95, 0.95], [1.1, 1.04]]
     assert any("main + mill-bar" in note for note in feeder.notes)
 

@@ -18,7 +18,7 @@ _MOST_PROBLEMS = 20
 
 def interpret_case(text: str, subject: str) -> dict[str, Value]:
     """The fields of the case that the file returns, such as `bus` and `baseMVA`."""
-    script = _Script(text)
+    script = Script(text)
     try:
         with np.errstate(all="ignore"):  # Inf and NaN are named later, where they matter
             script.run()
@@ -36,18 +36,18 @@ def interpret_case(text: str, subject: str) -> dict[str, Value]:
     }
 
 
-class _Script:
+class Script:
     def __init__(self, text: str) -> None:
         self.variables: dict[str, Value] = {}
         self.outputs = ["mpc"]
         self.problems: list[str] = []
-        self._tokens = Tokens(text)
-        self._expressions = Expressions(self._tokens, self.variables)
+        self.tokens = Tokens(text)
+        self.expressions = Expressions(self.tokens, self.variables)
         self._structs: set[str] = set()
         self._failed: set[str] = set()
 
     def run(self) -> None:
-        tokens, first = self._tokens, True
+        tokens, first = self.tokens, True
         while tokens.next.kind != "end" and len(self.problems) < _MOST_PROBLEMS:
             if tokens.accept(*_STATEMENT_ENDS):
                 continue
@@ -68,19 +68,19 @@ class _Script:
                     return
                 self._failed.add(start.text)
                 tokens.next = start
-                self._skip_statement()
+                self.skip_statement()
             first = False
 
     def _statement(self) -> None:
-        tokens = self._tokens
+        tokens = self.tokens
         word = tokens.next.text
         if word in _CONTROL_FLOW:
             raise NotUnderstoodError("loops and conditions are not interpreted")
         if word in _ONLY_PRINTS or (word == "clear" and not self.variables):
-            self._skip_statement()
+            self.skip_statement()
         elif tokens.accept("function"):
             self.outputs = self._names() if tokens.accept("[") else [tokens.take().text]
-            self._skip_statement()
+            self.skip_statement()
         elif tokens.accept("define_constants"):
             for columns in INDEX_FUNCTIONS.values():
                 self.variables.update({name: values.matrix(n) for name, n in columns.items()})
@@ -94,7 +94,7 @@ class _Script:
             raise tokens.unexpected()
 
     def _names(self) -> list[str]:
-        tokens, names = self._tokens, []
+        tokens, names = self.tokens, []
         while tokens.next.kind == "name" or tokens.next.text == "~":
             names.append(tokens.take().text)
             tokens.accept(",")
@@ -105,7 +105,7 @@ class _Script:
 
     def _assign_columns(self) -> None:
         """`[PQ, PV, ...] = idx_bus`: MATLAB binds the names by position."""
-        tokens, names = self._tokens, self._names()
+        tokens, names = self.tokens, self._names()
         tokens.expect("=")
         columns = INDEX_FUNCTIONS.get(tokens.next.text, {})
         if len(names) > len(columns):
@@ -117,7 +117,7 @@ class _Script:
         self.variables.update(zip(names, map(values.matrix, columns.values()), strict=False))
 
     def _assign(self, name: str) -> None:
-        tokens, expressions = self._tokens, self._expressions
+        tokens, expressions = self.tokens, self.expressions
         if tokens.accept("="):
             value = expressions.value()
             if name in self._structs:
@@ -133,8 +133,8 @@ class _Script:
             value = expressions.count_work(values.assign(array, subscripts, expressions.value()))
         self.variables[name] = value
 
-    def _skip_statement(self) -> None:
-        tokens, depth = self._tokens, 0
+    def skip_statement(self) -> None:
+        tokens, depth = self.tokens, 0
         while tokens.next.kind != "end" and (depth > 0 or tokens.next.text not in _STATEMENT_ENDS):
             text = tokens.take().text
             depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))

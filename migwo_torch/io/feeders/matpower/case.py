@@ -46,6 +46,11 @@ def find_case(variables: Mapping[str, Any], subject: str) -> Mapping[str, Any]:
     return cases.get("mpc") or next(iter(cases.values()), variables)
 
 
+def is_case(fields: Mapping[str, Any]) -> bool:
+    """Users' own matrices may be called `bus` and `branch` too, but come without `gen`."""
+    return all(name in fields for name in _MATRICES)
+
+
 def case_to_feeder(case: Mapping[str, Any], draft: Draft, nominal_kv: float | None) -> Feeder:
     _check_fields(case, draft)
     base_mva = case["baseMVA"].item()

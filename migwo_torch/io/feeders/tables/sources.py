@@ -4,19 +4,35 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
-from migwo_torch.errors import suggest
+from migwo_torch.errors import named, suggest
 from migwo_torch.grid.elements import BusName, Line
 from migwo_torch.io.feeders.draft import VOLTAGE_CONTROLLED, Draft, listing
-from migwo_torch.io.feeders.options import FeederOptions, as_list
+from migwo_torch.io.feeders.options import FeederOptions, as_list, typed
 from migwo_torch.io.feeders.tables.headers import normalise
-from migwo_torch.io.feeders.tables.layout import Row
+from migwo_torch.io.feeders.tables.table import Row
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]00?)?")
-_SOURCE_WORDS = {"slack", "swing", "ref", "reference", "source", "substation", "sl", "extgrid"}
+_SURE_WORDS = {"slack", "swing", "extgrid"}
+SOURCE_WORDS = _SURE_WORDS | {"ref", "reference", "source", "substation", "sl"}
 # (the source's code, a load's code) in MATPOWER and PSS/E, then in the textbooks
 _TYPE_CODES = ((3, 1), (1, 0), (1, 3), (0, 1), (3, 0))
 _VOLTAGE_CONTROLLED_CODE = 2
+
+
+@dataclass
+class Entry:
+    """What one row puts at its bus."""
+
+    bus: BusName
+    row: Row
+    load_kva: complex = 0j
+    generation_kva: complex = 0j
+    shunt_kva: complex = 0j
+    is_generator: bool = False
+    is_plant: bool = False  # of a named technology, so not the grid's own supply
+    refusal: str = ""  # which applies unless its bus is a source
 
 
 def bus_name(text: str) -> BusName:
@@ -26,14 +42,17 @@ def bus_name(text: str) -> BusName:
 
 
 def find_sources(
-    bus_rows: Sequence[tuple[BusName, Row]],
+    entries: Sequence[Entry],
     buses: Collection[BusName],
     lines: Sequence[Line],
     options: FeederOptions,
     draft: Draft,
 ) -> list[BusName]:
     """The setting, else the buses that the table marks, else the one that no line feeds."""
-    marked = _marked_sources(bus_rows, draft)
+    sure, likely = _marked_sources(entries, options, draft)
+    marked = list(dict.fromkeys([*sure, *likely]))
+    fed = {line.to_bus for line in lines}
+    heads = list(dict.fromkeys(line.from_bus for line in lines if line.from_bus not in fed))
     if options.source_bus is not None:
         chosen = [bus_name(str(bus)) for bus in as_list(options.source_bus)]
         draft.problems += [
@@ -46,10 +65,27 @@ def find_sources(
                 f"network.source_bus replaces the table's source, {listing(marked)}."
             )
         return [bus for bus in chosen if bus in buses]
+
+    # A class of customers may look like a bus type. That would put a source at a load, or leave
+    # the head of the feeder with no type.
+    loaded = {entry.bus for entry in entries if entry.load_kva}
+    typed_buses = {entry.bus for entry in entries if entry.row.text("bus_type")}
+    unmarked = [bus for bus in heads if bus not in marked]
+    for bus in (bus for bus in likely if bus not in heads and bus not in sure):
+        if len(marked) > len(heads) or (
+            len(unmarked) == 1
+            and (unmarked[0] not in typed_buses or (bus in loaded and unmarked[0] not in loaded))
+        ):
+            draft.problems.append(
+                f"the {likely[bus]} marks {named('bus', bus)} as a source, but the lines start at "
+                f"{listing(heads) or 'no bus'}; say which it is, as in "
+                + typed("source_bus", (heads or marked)[0])
+            )
+            return []
+    for bus, why in likely.items():
+        draft.note(f"Bus {{}} is the source, by its {why}.", bus)
     if marked:
         return marked
-    fed = {line.to_bus for line in lines}
-    heads = list(dict.fromkeys(line.from_bus for line in lines if line.from_bus not in fed))
     if len(heads) == 1:
         draft.notes.append(f"Bus {heads[0]} is taken as the source, as no line leads to it.")
         return heads
@@ -58,36 +94,44 @@ def find_sources(
     return []
 
 
-def _marked_sources(bus_rows: Sequence[tuple[BusName, Row]], draft: Draft) -> list[BusName]:
-    marked = [bus for bus, row in bus_rows if row.flag("source", False)]
+def _marked_sources(
+    entries: Sequence[Entry], options: FeederOptions, draft: Draft
+) -> tuple[list[BusName], dict[BusName, str]]:
+    """Those marked beyond doubt, and those marked by a type, each with that type."""
+    sure = [entry.bus for entry in entries if entry.row.flag("source", False)]
+    likely: dict[BusName, str] = {}
     codes: dict[BusName, int] = {}
     header = ""
-    for bus, row in bus_rows:
-        if not (text := row.text("bus_type")):
-            continue
-        header = row.table.columns["bus_type"].header
-        kind, word = bus_name(text), normalise(text).removesuffix("bus")
-        if kind == _VOLTAGE_CONTROLLED_CODE or word == "pv":
+    typed_rows = [(e, text) for e in entries if (text := e.row.text("bus_type"))]
+    spelled = {text: normalise(text).removesuffix("bus") for text in {t for _, t in typed_rows}}
+    has_pq = "pq" in spelled.values()
+    for entry, text in typed_rows:
+        columns = entry.row.table.columns
+        header, kind, word = columns["bus_type"].header, bus_name(text), spelled[text]
+        is_solar = (
+            not has_pq and not columns.keys() & {"voltage", "generation_p"} and header != "control"
+        )
+        if kind == _VOLTAGE_CONTROLLED_CODE or (word == "pv" and not is_solar):
             draft.refuse(
                 f"{VOLTAGE_CONTROLLED}, or, if {header!r} is no bus type, "
-                f"set network.columns={{ignore: '{header}'}}",
-                f"at bus {bus}",
+                f"set {options.ignoring(header)}",
+                f"at {named('bus', entry.bus)}",
             )
         elif isinstance(kind, int):
-            codes[bus] = kind
-        elif word in _SOURCE_WORDS:
-            marked.append(bus)
+            codes[entry.bus] = kind
+        elif word in _SURE_WORDS:
+            sure.append(entry.bus)
+        elif word in SOURCE_WORDS:
+            likely[entry.bus] = f"{header} of {text}"
     counts = Counter(codes.values())
     if len(counts) > 1:
         # Conventions differ, but in each the sources are the fewer.
         pairs = [(s, load) for s, load in _TYPE_CODES if {s, load} == set(counts)]
         source_code = next((s for s, load in pairs if counts[s] <= counts[load]), None)
-        if source_code is None:
+        if source_code is None and options.source_bus is None:
             draft.problems.append(
                 f"the codes {listing(sorted(counts))} in {header!r} are no known bus types; "
-                f"mark the source `slack`, or set network.columns={{ignore: '{header}'}}"
+                f"mark the source `slack`, or set {options.ignoring(header)}"
             )
-        for bus in (bus for bus, code in codes.items() if code == source_code):
-            marked.append(bus)
-            draft.note(f"Bus {{}} is the source, by its {header} of {source_code}.", bus)
-    return list(dict.fromkeys(marked))
+        likely |= {b: f"{header} of {code}" for b, code in codes.items() if code == source_code}
+    return sure, likely

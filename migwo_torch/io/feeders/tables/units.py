@@ -1,57 +1,59 @@
-"""Turn a table's numbers into ohms, siemens and kW, by the header's unit or else a setting."""
+"""Turn a table's numbers into ohms, siemens and kW, by the file's unit or a setting's."""
 
 import math
 from typing import Literal
 
-from migwo_torch.grid.elements import Bus
+from migwo_torch.errors import InputError
+from migwo_torch.grid.feeder import Feeder
+from migwo_torch.grid.flow import power_flow
 from migwo_torch.io.feeders.draft import Draft, listing
-from migwo_torch.io.feeders.options import FeederOptions
-from migwo_torch.io.feeders.tables.headers import Unit, normalise
-from migwo_torch.io.feeders.tables.layout import Row, Table
+from migwo_torch.io.feeders.options import IMPEDANCE_UNITS, POWER_UNITS, FeederOptions
+from migwo_torch.io.feeders.tables import pypsa, words
+from migwo_torch.io.feeders.tables.headers import Unit, normalise, units_of
+from migwo_torch.io.feeders.tables.table import POWER_ROLES, Row, Table
 
-_IMPEDANCE_UNITS = {"ohm": Unit(), "ohm_per_km": Unit(per_km=True), "pu": Unit(is_pu=True)}
-_POWER_UNITS = {"W": Unit(1e-3), "kW": Unit(), "MW": Unit(1e3), "pu": Unit(is_pu=True)}
-_SIBLINGS = {"r": "x", "x": "r", "p": "q", "q": "p"}
+_ROLES = {"impedance": ("r", "x"), "power": POWER_ROLES}
+_USUAL = {"impedance": "ohms", "power": "kW or kvar"}
+_CHOICES = {"impedance": IMPEDANCE_UNITS, "power": POWER_UNITS}
+_LOWEST_LIKELY_PU = 0.7
 
 
 class Units:
     """A unit is asked for only when a number other than zero needs it."""
 
-    def __init__(self, tables: list[Table], options: FeederOptions, draft: Draft) -> None:
-        self._options, self._draft = options, draft
+    def __init__(
+        self, tables: list[Table], remarks: list[str], options: FeederOptions, draft: Draft
+    ) -> None:
+        self.options, self._draft = options, draft
+        self._tables, self._remarks = tables, remarks
         # MATPOWER's headers stand over pu and MW in some cases, and over ohms and kW in others.
         self._is_matpower = any(normalise(h) == "fbus" for t in tables for h in t.header)
+        self._found: dict[tuple[Table, str], Unit] = {}
+        self.guesses: dict[str, str] = {}  # what was assumed, and what would settle it
         self._power_is_assumed = False
+        self.base_kv, self._stated_mva = words.stated_bases(
+            [*remarks, *(text for table in tables for text in table.prose)]
+        )
 
-    def plain(self, row: Row, role: str, default: float, low: float = 0) -> float:
-        """A quantity whose bare header means A, kV or a ratio."""
-        if not row.text(role):
-            return default
-        return row.number(role, low=low) * (row.table.columns[role].unit or Unit()).factor
+    def remarks_for(self, table: Table, quantity: str) -> list[str]:
+        """The file's text, but for that of `table` and of other tables of the quantity."""
+        others = [t for t in self._tables if not t.columns.keys() & set(_ROLES[quantity])]
+        return [*self._remarks, *(text for t in others if t is not table for text in t.prose)]
 
     def power_kw(self, row: Row, role: str) -> float:
-        if not (value := row.number(role, 0)):
-            return 0.0
-        unit = self._stated(row, role, _POWER_UNITS.get(self._options.power_unit or ""))
-        if unit is None:
-            if self._is_matpower:
-                self._ask(row, role, "network.power_unit to kW or MW")
-            header = row.table.columns[role].header
-            self._draft.note("Read as kW or kvar (see network.power_unit): {}.", header)
-            self._power_is_assumed, unit = True, Unit()
-        return value * unit.factor * (1e3 * self._base_mva() if unit.is_pu else 1)
+        total = 0.0
+        for key in row.table.roles(role) if role in row.table.columns else ():
+            if value := row.number(key, 0):
+                unit = self._unit(row, key, "power")
+                total += value * unit.factor * (1e3 * self._base_mva(row) if unit.is_pu else 1)
+        return total
 
     def impedance_ohm(self, row: Row, role: Literal["r", "x"], kv: float) -> float:
         if not (value := row.number(role, low=0) if role == "r" else row.number(role)):
             return 0.0
-        unit = self._impedance_unit(row, role)
-        if unit is None:
-            if self._is_matpower or "length" in row.table.columns or self._options.base_mva:
-                self._ask(row, role, "network.impedance_unit to ohm, ohm_per_km or pu")
-            header = row.table.columns[role].header
-            self._draft.note("Read as ohms (see network.impedance_unit): {}.", header)
-            unit = Unit()
-        return self._whole_line(row, value, unit) * (kv**2 / self._base_mva() if unit.is_pu else 1)
+        unit = self._unit(row, role, "impedance")
+        scale = kv**2 / self._base_mva(row, unit) if unit.is_pu else 1
+        return self._whole_line(row, value, unit) * scale
 
     def shunt_siemens(self, row: Row, kv: float) -> complex:
         """The whole line's shunt admittance."""
@@ -61,35 +63,82 @@ class Units:
                 continue
             unit = row.table.columns[role].unit
             if unit is None:
-                unit = self._impedance_unit(row, "x") or Unit()
-                if not unit.is_pu:
-                    header = row.table.columns[role].header
-                    self._ask(row, role, f"network.columns={{b_us: '{header}'}} (or b_s, b_pu)")
+                unit = self._unit(row, "x", "impedance")
+                if not unit.is_pu and not pypsa.usual_units(row.table.header, ""):
+                    self._ask_for_column(row, role, f"{role}_us", f"{role}_s")
             if role == "c":
-                value *= self._needed("frequency_hz", "the lines have capacitance")
-            scale = self._base_mva() / kv**2 if unit.is_pu else 1
+                if self.options.frequency_hz is None:
+                    self._draft.problems.append(
+                        "the lines have capacitance; set network.frequency_hz to 50 or 60"
+                    )
+                value *= self.options.frequency_hz or 0
+            scale = self._base_mva(row, unit) / kv**2 if unit.is_pu else 1
             total += weight * scale * self._whole_line(row, value, unit)
         return total
 
-    def check_assumed_power(self, buses: list[Bus]) -> None:
-        """Refuse loads that were read as kW and are plainly MW or W."""
-        if not self._power_is_assumed or self._is_matpower or self._draft.all_problems():
-            return
-        sizes_kva = [abs(bus.load_kva) for bus in buses]
-        current_a = sum(abs(bus.load_kva) / (math.sqrt(3) * bus.nominal_kv) for bus in buses)
-        if (0 < current_a < 1.4 and max(sizes_kva) < 10) or current_a > 20_000:
-            self._draft.problems.append(
-                f"read as kW, the loads add up to {sum(sizes_kva):,.4g} kVA, "
-                f"or {current_a:,.2g} A, which is unlikely; set network.power_unit to W, kW or MW"
+    def check_guesses(self, feeder: Feeder) -> None:
+        """Refuse a feeder that is implausible where a unit or a voltage was not stated outright."""
+        sizes_kva = [(abs(bus.load_kva), bus.nominal_kv) for bus in feeder.bus_data]
+        current_a = sum(kva / (math.sqrt(3) * kv) for kva, kv in sizes_kva)
+        is_tiny = 0 < current_a < 1.4 and max(sizes_kva)[0] < 10
+        if self._power_is_assumed and (is_tiny or current_a > 20_000):
+            raise InputError(
+                f"{feeder.name}: read as kW, the loads add up to "
+                f"{sum(kva for kva, _ in sizes_kva):,.4g} kVA, or {current_a:,.2g} A, which is "
+                "unlikely; set network.power_unit to W, kW or MW"
             )
+        if self.guesses:
+            flow = power_flow(feeder, feeder.load_kva, backend="torch")
+            if not (flow.converged and flow.voltage_pu.abs().min() > _LOWEST_LIKELY_PU):
+                raise InputError(
+                    f"{feeder.name}: with {' and '.join(self.guesses)}, the voltage falls below "
+                    f"{_LOWEST_LIKELY_PU} pu, which is unlikely; check network.nominal_kv, and "
+                    + ", and ".join(dict.fromkeys(self.guesses.values()))
+                )
 
-    def _stated(self, row: Row, role: str, setting: Unit | None) -> Unit | None:
-        """The header's unit, else the setting's, else that of the column it pairs with."""
-        sibling = row.table.columns.get(_SIBLINGS.get(role, ""))
-        return row.table.columns[role].unit or setting or (sibling.unit if sibling else None)
+    def _unit(self, row: Row, role: str, quantity: str) -> Unit:
+        """By its header or a cell; else by the setting, the columns beside it, or the titles."""
+        table = row.table
+        if unit := table.columns[role].unit or _in_cells(row, "r" if role in "rx" else "q", "s"):
+            return unit
+        if setting := getattr(self.options, f"{quantity}_unit"):
+            return units_of("r" if quantity == "impedance" else "p")[normalise(setting)]
+        if (table, role) not in self._found:
+            self._found[table, role] = self._infer(table, table.columns[role].header, quantity)
+        return self._found[table, role]
 
-    def _impedance_unit(self, row: Row, role: str) -> Unit | None:
-        return self._stated(row, role, _IMPEDANCE_UNITS.get(self._options.impedance_unit or ""))
+    def _infer(self, table: Table, header: str, quantity: str) -> Unit:
+        def in_headers(tables: list[Table]) -> set[Unit]:
+            columns = [t.columns.get(role) for t in tables for role in _ROLES[quantity]]
+            return {column.unit for column in columns if column and column.unit}
+
+        def in_text(texts: list[str]) -> list[tuple[Unit, bool, str]]:
+            found = [(*each, text) for text in texts for each in words.stated_units(text)]
+            return [(u, is_named, text) for of, u, is_named, text in found if of == quantity]
+
+        if len(beside := in_headers([table])) == 1:
+            return beside.pop()
+        *some, last = _CHOICES[quantity]
+        setting = f"set network.{quantity}_unit to {', '.join(some)} or {last}"
+        own, far = in_text(table.prose), in_text(self.remarks_for(table, quantity))
+        said = [each for each in own if each[1]] or own or [each for each in far if each[1]]
+        if len({unit for unit, *_ in said}) == 1 and not any(
+            "conver" in s[2].lower() for s in said
+        ):
+            unit, _, text = said[0]
+            self._draft.note(f"Units are as {text[:80]!r} says, for: {{}}.", header)
+            self.guesses[f"the {quantity} unit of {text[:80]!r}"] = setting
+            return unit
+        hints = {unit for unit, *_ in own + far} | in_headers(self._tables)
+        if quantity == "impedance":
+            has_length = "length" in table.columns and not self._is_matpower
+            hints |= {Unit(is_pu=True)} if has_length or self.options.base_mva else set()
+        if self._is_matpower or hints - {Unit()}:
+            self._draft.refuse(f"no unit is stated for {{}}; {setting}", repr(header))
+        self._draft.note(f"Read as {_USUAL[quantity]} (see network.{quantity}_unit): {{}}.", header)
+        self.guesses[f"{quantity}s in {_USUAL[quantity].split()[0]}"] = setting
+        self._power_is_assumed |= quantity == "power"
+        return Unit()
 
     def _whole_line(self, row: Row, value: float, unit: Unit) -> float:
         if not unit.per_km:
@@ -98,24 +147,38 @@ class Units:
         if length is None:
             self._draft.problems.append(
                 f"values are per length, but none of {listing(row.table.header)} is a length; "
-                "name it, as in network.columns={length_km: HEADER}"
+                f"name it, as in {self.options.remedy('columns', 'length_km', ['HEADER'])}"
             )
             return value
-        if length.unit is None:
-            self._ask(
-                row, "length", f"network.columns={{length_km: '{length.header}'}} (or length_m)"
-            )
-        return value * unit.factor * row.number("length", low=0) * (length.unit or Unit()).factor
+        length_unit = length.unit or _in_cells(row, "length")
+        if length_unit is None:
+            self._ask_for_column(row, "length", "length_km", "length_m")
+        return value * unit.factor * row.number("length", low=0) * (length_unit or Unit()).factor
 
-    def _ask(self, row: Row, role: str, setting: str) -> None:
+    def _ask_for_column(self, row: Row, role: str, *keys: str) -> None:
         header = row.table.columns[role].header
-        self._draft.refuse(f"no unit is stated for {{}}; set {setting}", repr(header))
+        remedies = " or ".join(self.options.remedy("columns", key, [header]) for key in keys)
+        self._draft.refuse(f"no unit is stated for {{}}; set {remedies}", repr(header))
 
-    def _base_mva(self) -> float:
-        return self._needed("base_mva", "some columns are in pu")
+    def _base_mva(self, row: Row, unit: Unit | None = None) -> float:
+        table = row.table
+        is_own = unit and (unit.factor != 1 or pypsa.usual_units(table.header, ""))
+        if table.kind == "transformers" and is_own and (kva := row.scaled("rated_power")):
+            self._draft.note("Impedances are on each transformer's own rating in {}.", table.name)
+            return kva / 1e3
+        if self.options.base_mva is None and len(self._stated_mva) == 1:
+            (base,) = self._stated_mva
+            self._draft.note("The file's base of {} MVA is used.", f"{base:g}")
+            return base
+        if self.options.base_mva is None:
+            self._draft.problems.append("some columns are in pu; set network.base_mva")
+        return self.options.base_mva or 1.0
 
-    def _needed(self, setting: str, reason: str) -> float:
-        value: float | None = getattr(self._options, setting)
-        if value is None:
-            self._draft.problems.append(f"{reason}; set network.{setting}")
-        return value or 1.0
+
+def _in_cells(row: Row, *roles: str) -> Unit | None:
+    """The unit that a column of units gives the row."""
+    for column in row.table.unit_columns:
+        for role in roles[:1] if roles[0] == "r" else roles:
+            if unit := units_of(role).get(normalise(row.cell(column))):
+                return unit
+    return None

@@ -1,0 +1,173 @@
+"""The matrices that a user typed in a .m file, or saved in a .mat file, as sheets."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from migwo_torch.errors import InputError, raise_problems
+from migwo_torch.io.feeders.draft import Draft
+from migwo_torch.io.feeders.matlab.script import Script
+from migwo_torch.io.feeders.matlab.tokens import NotUnderstoodError
+from migwo_torch.io.feeders.matlab.values import Value
+from migwo_torch.io.feeders.options import FeederOptions, as_list, name_key, typed
+from migwo_torch.io.text.cells import Sheet
+
+_COMMENT = re.compile(r"[%#]+(.*)")
+_OPENING = re.compile(r"(?:[\s\[]|\.\.\.|[%#].*)*+")
+_NUMBERS = re.compile(r"([-+]?[\d.]++[ \t,]++){2}")
+_SCALED = re.compile(r"\]'? *\.?[*/][^\]\n]*$")
+_BASE = re.compile(r"base.*(kv|mva|kva)$|(kv|mva|kva)_?b(ase)?$", re.IGNORECASE)
+_INDEX = re.compile(r"\(\d+\)|\b\d+[:=.)]")  # as in `From(2)` and `2:from`
+_UNIT = r"(?: ?[(\[][^)\]]*[)\]])?"
+_SPLITS = (
+    re.compile(r"[^|]+"),
+    re.compile(r"[^,;]+"),
+    re.compile(r"[^\t]+"),
+    re.compile(r"\S+(?: \S+)*"),
+    re.compile(rf"[^\s(\[]+{_UNIT}"),
+    re.compile(
+        rf"[^\s(\[]+(?:(?<=from|..to|ding|ving) (?:bus|node|end)\b)?(?: no\b\.?)?{_UNIT}", re.I
+    ),
+)
+
+
+def typed_matrices(text: str, source: str, options: FeederOptions, draft: Draft) -> list[Sheet]:
+    """Each `name = [...]`, under the comments beside it. The rest of a program is passed over."""
+    is_bare = "=" not in _COMMENT.sub("", text)  # rows of numbers, as MATLAB's `load` takes them
+    program = _Program(f"data = [{text}\n]" if is_bare else text)
+    try:
+        with np.errstate(all="ignore"):
+            program.scan()
+    except InputError as error:  # a size limit
+        program.problems.append(str(error))
+    raise_problems(draft.name, program.problems)
+    sheets = list(_sheets(program.typed, program.comments, source, draft))
+    if is_bare:
+        return [replace(sheet, name="") for sheet in sheets]
+
+    is_pairs = isinstance(options.sheets, Mapping)
+    told = [n for names in options.sheets.values() for n in as_list(names)] if is_pairs else []
+    for sheet in sheets if is_pairs or options.sheets is None else []:
+        changes = [program.changed[name] for name in sheet.name.split() if name in program.changed]
+        if changes and name_key(sheet.name) not in map(name_key, told):
+            raise InputError(
+                f"{draft.name}: {program.tokens.describe_line(min(changes))} changes {sheet.name} "
+                "after it is typed; save the final matrices in a .mat file, or read them as typed "
+                "with " + typed("sheets", [each.name for each in sheets if each.name])
+            )
+    return sheets
+
+
+class _Program(Script):
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.typed: dict[str, Value] = {}
+        self.comments: dict[str, list[str]] = defaultdict(list)
+        self.changed: dict[str, int] = {}  # where in the text
+        self._last_stop = 0
+
+    def scan(self) -> None:
+        tokens = self.tokens
+        while tokens.next.kind != "end":
+            if tokens.accept(";", ",", "\n"):
+                continue
+            start = tokens.take()
+            if start.text in self.typed:
+                if self._assigns():
+                    self.changed.setdefault(start.text, start.start)
+            elif start.kind == "name" and tokens.accept("="):
+                self._read_value(start.text)
+            tokens.next = start
+            self.skip_statement()
+
+    def _read_value(self, name: str) -> None:
+        tokens, first = self.tokens, self.tokens.next
+        if first.text != "[" and first.kind != "number":
+            return
+        opening = _OPENING.match(tokens.text, first.start)
+        assert opening  # it may be empty
+        try:
+            self.typed[name] = self.expressions.value()
+        except NotUnderstoodError as error:
+            if _NUMBERS.match(tokens.text, opening.end()):  # else it is no table of data
+                line = tokens.describe_line(error.position or tokens.next.start)
+                self.problems.append(f"{line} is not understood: {error}; correct it")
+            return
+        stop = tokens.next.start
+        nearby = _COMMENT.findall(tokens.text, self._last_stop, opening.end())
+        self.comments[name] = [line for line in nearby if line.strip()]
+        self._last_stop = stop
+        if _SCALED.search(tokens.text, max(first.start, stop - 200), stop):
+            self.changed[name] = stop
+
+    def _assigns(self) -> bool:
+        """Whether the name just taken, or a part of it, is being set."""
+        tokens, depth = self.tokens, 0
+        while tokens.next.kind != "end" and (depth or tokens.next.text == "("):
+            text = tokens.take().text
+            depth += (text == "(") - (text == ")")
+        return tokens.next.text in ("=", "*", "/", "+", "-")
+
+
+def saved_matrices(variables: Mapping[str, Any], source: str, draft: Draft) -> list[Sheet]:
+    flat = dict(variables)
+    for name, fields in variables.items():
+        if isinstance(fields, dict):
+            flat |= {f"{name}.{field}": value for field, value in fields.items()}
+    return list(_sheets(flat, defaultdict(list), source, draft))
+
+
+def _sheets(
+    variables: Mapping[str, Any], comments: Mapping[str, list[str]], source: str, draft: Draft
+) -> Iterator[Sheet]:
+    """A sheet for each matrix, one for the vectors of each length, and one for any bases."""
+    arrays = {k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.size}
+    vectors: dict[int, list[str]] = defaultdict(list)
+    remarks = []
+    for name, array in arrays.items():
+        draft.check_size(max(array.shape), f"rows or columns of {name}")
+        if array.size == 1:
+            if base := _BASE.search(name):
+                remarks.append(f"base {array.item():g} {base[1] or base[2]}")
+            remarks += comments[name]
+        elif 1 in array.shape and len(arrays) > 1 and not _headers(comments[name], array.shape[1]):
+            vectors[array.size].append(name)
+        else:
+            yield _sheet(source, name, _above(comments[name], array.shape[1]), array)
+    for names in vectors.values():
+        above = [[f"% {line}"] for name in names for line in comments[name]]
+        header = [name.rpartition(".")[2] for name in names]
+        columns = np.column_stack([arrays[name].ravel() for name in names])
+        yield _sheet(source, " ".join(names), [*above, header], columns)
+    if remarks:
+        yield _sheet(source, "", [[f"% {line}"] for line in remarks], np.zeros((0, 0)))
+
+
+def _sheet(source: str, name: str, above: list[list[str]], array: np.ndarray) -> Sheet:
+    """Rows are numbered as the matrix's own."""
+    rows = [[repr(value).removesuffix(".0") for value in row] for row in array.tolist()]
+    numbers = list(range(1 - len(above), len(rows) + 1))
+    return Sheet(source, name, ",", "network", above + rows, numbers)
+
+
+def _headers(comments: list[str], width: int) -> dict[str, list[str]]:
+    """The last comments that have a name for each column, each with those names."""
+    found = {}
+    for line in comments[-2:]:
+        text = _INDEX.sub(" ", line).rpartition(":")[2].strip(" \t%#-=")
+        text = text[1:-1] if text[:1] == "[" and text[-1:] == "]" else text
+        for split in _SPLITS:
+            cells = [cell.strip(" \t,") for cell in split.findall(text) if cell.strip(" \t,")]
+            if len(cells) == width > 1:
+                found[line] = cells
+                break
+    return found
+
+
+def _above(comments: list[str], width: int) -> list[list[str]]:
+    headers = _headers(comments, width)
+    return [headers.get(line) or [f"% {line.strip()}"] for line in comments]

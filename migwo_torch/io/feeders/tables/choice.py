@@ -1,0 +1,224 @@
+"""Decide what each block of a file is: used, beside the point, or the reason for an error."""
+
+from collections.abc import Sequence
+
+from migwo_torch.errors import InputError, raise_problems, suggest
+from migwo_torch.io.feeders.draft import Draft, listing
+from migwo_torch.io.feeders.options import FeederOptions, as_list, name_key
+from migwo_torch.io.feeders.tables import unread, words
+from migwo_torch.io.feeders.tables.sources import bus_name
+from migwo_torch.io.feeders.tables.table import Table
+from migwo_torch.io.text.cells import is_number
+
+_LEFT_OUT = "Sheets and blocks that are not read: {}."
+
+
+def choose_tables(
+    files: list[list[Table]], options: FeederOptions, draft: Draft
+) -> tuple[list[Table], list[Table], FeederOptions]:
+    """The tables to read, each with its `kind`; the blocks that are not understood; and `options`
+    with `sheets` as pairs. `files` holds the blocks of `path`, and those of any `loads_path`."""
+    options, told = _apply_sheets(files, options, draft)
+    files = [[t for t in blocks if told.get(t) != "ignore"] for blocks in files]
+    _give_header("header", files[0], told, options)
+    _give_header("loads_header", files[-1], told, options)
+    blocks = [table for tables in files for table in tables]
+    for table in blocks:
+        table.kind = told.get(table) or _kind(table)
+    tables = [table for table in blocks if table.columns and table.rows]
+    _settle_doubts(tables, told)
+    used: list[Table] = []
+    for kind in ("lines", "loads"):
+        rivals = [t for t in tables if _holds(t, kind)]
+        if any(told.get(table) == kind for table in rivals):
+            rivals = [table for table in rivals if table in told]
+        elif len(rivals) > 1 and not _are_parts(rivals):
+            names = [table.name for table in rivals]
+            draft.problems.append(
+                f"{len(names)} tables hold {kind} ({listing(names)}); choose one, as in "
+                f"{options.remedy('sheets', kind, names[:1])}, or read them together with "
+                f"{options.remedy('sheets', kind, names)}"
+                + f", or set {options.remedy('sheets', 'generators', names[-1:])}"
+                * (kind == "loads")
+            )
+        used += rivals
+    used += [t for t in tables if t.kind not in ("", "unknown") and not _holds(t, "lines", "loads")]
+    unknown = []
+    for table in blocks:
+        if table in used:
+            continue
+        if table.rows and table.kind == "unknown" and not _is_beside_the_point(table):
+            unknown.append(table)
+        elif table.rows or table.sheet.name:
+            draft.note(_LEFT_OUT, table.name)
+    return [table for table in blocks if table in used], unknown, options
+
+
+def _apply_sheets(
+    files: list[list[Table]], options: FeederOptions, draft: Draft
+) -> tuple[FeederOptions, dict[Table, str]]:
+    blocks = [table for tables in files for table in tables]
+
+    def called(name: object) -> list[Table]:
+        key = name_key(name)
+        found = [t for t in blocks if key == name_key(t.name)]
+        found = found or [t for t in blocks if key in map(name_key, t.labels)]
+        if not found:
+            names = dict.fromkeys(table.name for table in blocks)
+            raise InputError(f"{draft.name}: network.sheets names {name!r}; {suggest(name, names)}")
+        return found
+
+    if options.sheets is not None and not hasattr(options.sheets, "items"):
+        chosen = {table for name in as_list(options.sheets) for table in called(name)}
+        others = [
+            table.name
+            for tables in files
+            for table in tables
+            if chosen & set(tables) and table.labels and table not in chosen
+        ]
+        options = options.with_sheets({"ignore": others} if others else {})
+    pairs = (options.sheets or {}).items()
+    told = {t: kind for kind, names in pairs for name in as_list(names) for t in called(name)}
+    for table in (table for table, kind in told.items() if kind == "ignore"):
+        draft.note("Left out by network.sheets: {}.", table.name)
+    return options, told
+
+
+def _give_header(
+    key: str, blocks: list[Table], told: dict[Table, str], options: FeederOptions
+) -> None:
+    if (names := getattr(options, key)) is None:
+        return
+    cells = [name if name and name.strip("-_ ") else "ignore" for name in names]
+    kind = "lines" if key == "header" else "loads"
+    blocks = [t for t in blocks if t.rows and not any(c.is_named for c in t.columns.values())]
+    blocks = [t for t in blocks if told.get(t, kind) == kind] or blocks
+    fitting = [table for table in blocks if table.width == len(cells)]
+    if not fitting:
+        widths = (
+            listing([f"{table.name} has {table.width}" for table in blocks]) or "no rows are left"
+        )
+        raise InputError(
+            f"network.{key} names {len(cells)} columns, but {widths}; give a name for each, and "
+            "`ignore` for one that is not to be read"
+        )
+    table = min(
+        fitting,
+        key=lambda t: (
+            t not in told,
+            bool(t.columns) and t.has_lines != (kind == "lines"),
+            _titled(t) not in (None, "loads"),
+            (t.likely_ends() is None) == (kind == "lines"),
+            _titled(t) != kind,
+            bool(t.columns),
+        ),
+    )
+    is_header = table.read_header(cells, options, given=True)
+    if not is_header or not (table.has_lines if kind == "lines" else table.has_loads):
+        wanted = "from and to" if kind == "lines" else "a load, such as p_kw"
+        raise_problems("", [f"network.{key} is {listing(cells)}; it must name {wanted}"])
+    for twin in fitting:  # blocks that `sheets` names with it, and those of generators
+        is_twin = told.get(twin) == kind or (kind == "lines" and _titled(twin) == "ties")
+        if is_twin and not twin.columns:
+            twin.read_header(cells, options, given=True)
+
+
+def _titled(table: Table) -> str | None:
+    return next(filter(None, map(words.kind_of, table.labels)), None)
+
+
+def _kind(table: Table) -> str:
+    titled = _titled(table)
+    if table.has_lines:
+        has_state = "status" in table.columns or "open" in table.columns
+        is_special = titled == "transformers" or (titled == "ties" and not has_state)
+        return str(titled) if is_special else "lines"
+    if table.has_conductors:
+        return "conductors"
+    has_time = any(words.TIME.match(words.plain(column.header)) for column in table.unread)
+    if not table.columns or ("bus" not in table.columns and (has_time or titled == "generators")):
+        return "unknown"
+    if titled in ("generators", "capacitors"):
+        return titled
+    return "unknown" if titled in ("devices", "transformers") else "loads"
+
+
+def _settle_doubts(tables: list[Table], told: dict[Table, str]) -> None:
+    """A title counts for less where the file has no other table that could serve."""
+
+    def free(*kinds: str) -> list[Table]:
+        return [t for t in tables if t.kind in kinds and t not in told]
+
+    if not any(table.kind == "lines" for table in tables):
+        for table in free("ties", "transformers")[:1]:
+            table.kind = "lines"
+    if not any(_holds(table, "loads") for table in tables):
+        for table in free("generators", "capacitors", "unknown"):
+            title = words.plain(" ".join(table.labels))
+            if table.has_loads and "bus" in table.columns and words.WHOLE_FEEDER.search(title):
+                table.kind = "loads"
+                break
+    for kind in ("lines", "loads"):
+        rivals = [table for table in tables if _holds(table, kind)]
+        doubtful = [
+            table
+            for table in rivals
+            if table not in told
+            and (
+                words.RESULTS.search(words.plain(" ".join(table.labels)))
+                or not (table.has_lines or "bus" in table.columns)
+            )
+        ]
+        for table in doubtful if len(doubtful) < len(rivals) else []:
+            table.kind = "unknown"
+
+
+def _holds(table: Table, *kinds: str) -> bool:
+    has_power = table.has_loads or ("q" in table.columns and _titled(table) != "loads")
+    return ("lines" in kinds and table.kind == "lines") or (
+        "loads" in kinds and has_power and table.kind in ("lines", "loads")
+    )
+
+
+def _are_parts(tables: Sequence[Table]) -> bool:
+    """Whether they are pieces of one list, not alternatives or things of another kind."""
+    titles = [words.plain(table.labels[0]) if table.labels else "" for table in tables]
+    if all(map(words.CUSTOMERS.search, titles)):
+        return True
+    seen: set[object] = set()
+    for table, title in zip(tables, titles, strict=True):
+        if table.has_lines != tables[0].has_lines or table.has_loads != tables[0].has_loads:
+            return False
+        if table.has_lines:
+            keys = {frozenset(bus_name(r.text(end)) for end in ("from", "to")) for r in table.rows}
+        else:
+            keys = {frozenset([bus_name(row.text("bus"))]) for row in table.rows}
+            is_plain = words.kind_of(title) == "loads" or (
+                not words.kind_of(title) and words.PART.search(title)
+            )
+            if not is_plain and (title or table.header != tables[0].header) and seen:
+                return False
+        if keys & seen or (table.has_lines and table.columns.keys() != tables[0].columns.keys()):
+            return False
+        seen |= keys
+    return True
+
+
+def _is_beside_the_point(table: Table) -> bool:
+    """Whether a block that is no table of the feeder is known to leave the feeder as it is."""
+    if words.BESIDE_THE_POINT.search(words.plain(" ".join(table.labels[:1]))):
+        return True
+    if any(words.TIME.match(words.plain(header)) for header in table.header):
+        return True
+    if _titled(table):
+        return False
+    if table.header and all(map(unread.is_harmless, filter(None, table.header))):
+        return True
+    # Such as `Author, Smith, 2021`: a name and a value or two on each row.
+    texts = [" ".join(row.cells) for row in table.rows]
+    return not any(
+        is_number(row.cells[0])
+        or sum(map(is_number, row.cells)) > 2
+        or words.kind_of(text) not in (None, "loads")
+        for row, text in zip(table.rows, texts, strict=True)
+    ) and not any(map(unread.names_a_unit, table.header))

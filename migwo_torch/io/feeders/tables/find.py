@@ -1,0 +1,176 @@
+"""From the sheets of one or two files to tables that hold all that a feeder needs."""
+
+from migwo_torch.errors import raise_problems
+from migwo_torch.io.feeders.draft import Draft, listing
+from migwo_torch.io.feeders.options import FeederOptions, name_key
+from migwo_torch.io.feeders.tables import pypsa
+from migwo_torch.io.feeders.tables.blocks import split_blocks
+from migwo_torch.io.feeders.tables.choice import choose_tables
+from migwo_torch.io.feeders.tables.joins import join_conductors, number_the_loads
+from migwo_torch.io.feeders.tables.sources import bus_name
+from migwo_torch.io.feeders.tables.table import Table
+from migwo_torch.io.feeders.tables.unread import account_for_columns
+from migwo_torch.io.text.cells import Sheet, is_number
+
+_TEXT_ROLES = {"from", "to", "bus", "name", "status", "open", "source", "bus_type", "lead_or_lag"}
+
+
+def find_tables(
+    files: list[list[Sheet]], options: FeederOptions, draft: Draft
+) -> tuple[list[Table], list[str], FeederOptions]:
+    """The tables, the text that belongs to none of them, and the options to build remedies on."""
+    draft.notes += [note for sheets in files for sheet in sheets for note in sheet.notes]
+    blocks = [[t for s in sheets for t in split_blocks(s, options, draft)] for sheets in files]
+    every = [table for tables in blocks for table in tables]
+    tables, unknown, options = choose_tables(blocks, options, draft)
+    for table in tables:
+        _name_blank_headers(table, options)
+        table.remarks += pypsa.usual_units(table.header, table.kind)
+        if table.kind == "transformers" and "s" in table.columns:
+            table.columns.setdefault("rated_power", table.columns.pop("s"))
+    types = [table for table in tables if table.kind == "conductors"]
+    tables = [table for table in tables if table.kind != "conductors"]
+    lines = [table for table in tables if table.kind in ("lines", "transformers")]
+    joined = [join_conductors(t, types, options) for t in lines if "r" not in t.columns]
+    for table in (table for table in types if table not in joined):
+        draft.note("Sheets and blocks that are not read: {}.", table.name)
+    ends = [(bus_name(r.text("from")), bus_name(r.text("to"))) for t in lines for r in t.rows]
+    draft.check_size(len(ends), "lines")
+    draft.check_size(len({bus for pair in ends for bus in pair}), "buses")
+    for table in tables:
+        if lines and not table.has_lines and "bus" not in table.columns:
+            number_the_loads(table, ends, options, draft)
+        if table.kind != "ties":
+            account_for_columns(table, options, draft)
+
+    problems = [
+        *_missing(tables, every, unknown, blocks[-1] if len(blocks) > 1 else [], options),
+        *_absent_headers(every, options),
+    ]
+    if problems or draft.problems or not all(t.has_lines or "bus" in t.columns for t in tables):
+        # The notes so far may hold the cause, such as an assumed code page.
+        draft.problems += [*problems, *(problem for t in tables for problem in t.problems)]
+        causes = [note for sheets in files for sheet in sheets for note in sheet.notes]
+        raise_problems(draft.name, [*draft.all_problems(), *causes])
+    for table in tables:
+        numeric = [role for role in table.columns if role not in _TEXT_ROLES]
+        table.decimal = table.sheet.decimal_mark(
+            ([row.numeral(role) for row in table.rows] for role in numeric),
+            [row.line_number for row in table.rows],
+            options.decimal,
+        )
+    aside = [t for t in every if not t.columns and not (t.rows and is_number(t.rows[0].cells[0]))]
+    texts = [text for t in aside for text in (*t.prose, *(" ".join(r.cells) for r in t.rows[:99]))]
+    return tables, texts, options
+
+
+def _name_blank_headers(table: Table, options: FeederOptions) -> None:
+    """Cells under no header are a column too, which settings know as `column 5`."""
+    width = len(table.header)
+    if table.sheet.delimiter != "xlsx":
+        for row in table.rows:
+            if len(row.cells) > width and is_number(row.cells[width]):
+                row.report(
+                    f"has {len(row.cells)} cells under {width} headers; name every column, and "
+                    "put numbers with a decimal comma in quotes"
+                )
+    header = table.header + [""] * (table.width - width) * (not table.problems)
+    if not all(header):
+        named = [cell or f"column {position}" for position, cell in enumerate(header, 1)]
+        table.read_header(named, options)
+
+
+def _missing(
+    tables: list[Table],
+    blocks: list[Table],
+    unknown: list[Table],
+    loads_file: list[Table],
+    options: FeederOptions,
+) -> list[str]:
+    lines = [table for table in tables if table.kind in ("lines", "transformers")]
+    loads = [table for table in tables if table.has_loads and table.kind in ("lines", "loads")]
+    problems = [
+        f"{table.place} has no rows below its header; add them"
+        for table in blocks
+        if table.columns and not table.rows and not (lines if table.has_lines else loads)
+    ]
+    unknown = list(unknown)
+    if not lines and not problems:
+        ours = [table for table in unknown if table not in loads_file]
+        block = min(ours or blocks[:1], key=lambda table: table.likely_ends() is None)
+        unknown = [table for table in unknown if table is not block]
+        problems.append(
+            f"no header names the ends of a line (found: {_first_row(block)}); give the table of "
+            f"lines as network.path, with headers such as from, to, r_ohm, x_ohm, or "
+            + _naming(block, "header", ["from", "to", "r_ohm", "x_ohm"], options)
+        )
+    for table in lines:
+        problems += [
+            f"{table.place} has no column of {quantity} among {listing(table.header)}; name it, "
+            f"as in {options.remedy('columns', f'{role}_ohm', ['HEADER'])}, or add a table of "
+            "conductor types" + f", or set {options.leaving_out(table.name)}" * (len(lines) > 1)
+            for role, quantity in (("r", "resistance"), ("x", "reactance"))
+            if role not in table.columns
+        ]
+    plants = [t for t in tables if t.kind in ("generators", "capacitors") and t.has_loads]
+    if loads_file and not any(table in loads_file for table in (*loads, *plants)):
+        block = next((t for t in unknown if t in loads_file), loads_file[0])
+        unknown = [table for table in unknown if table is not block]
+        problems.append(
+            f"network.loads_path has no columns of buses and loads (found: {_first_row(block)}); "
+            + _naming(block, "loads_header", ["bus", "p_kw", "q_kvar"], options)
+        )
+    elif not loads and unknown and not unknown[0].columns:
+        block = unknown.pop(0)
+        problems.append(
+            f"no header names the loads (found: {_first_row(block)}); "
+            + _naming(block, "loads_header", ["bus", "p_kw", "q_kvar"], options)
+        )
+    elif not loads and (titled := [t for t in (*plants, *unknown) if t.has_loads]):
+        if not any(kind in (options.sheets or {}) for kind in ("generators", "capacitors")):
+            problems.append(
+                f"holds no loads, since {titled[0].labels[0]!r} names something else; if that "
+                f"table holds them, set {options.remedy('sheets', 'loads', [titled[0].name])}"
+            )
+    elif not loads and lines:
+        problems.append(
+            "holds lines but no loads; set network.loads_path to the table of loads, or name "
+            f"their column, as in {options.remedy('columns', 'p_kw', ['HEADER'])}"
+        )
+    for block in unknown:
+        remedy = "give it known headers, such as bus, p_kw"
+        if block.has_loads and "bus" in block.columns:
+            remedy = " or ".join(
+                options.remedy("sheets", kind, [block.name]) for kind in ("loads", "generators")
+            )
+            remedy = f"set {remedy}"
+        problems.append(
+            f"{block.name!r} is not understood (found: {_first_row(block)}); {remedy}, or leave "
+            f"it out with {options.leaving_out(block.name)}"
+        )
+    return problems
+
+
+def _first_row(block: Table) -> str:
+    return listing(block.header or (block.rows[0].cells if block.rows else block.prose[:1]))
+
+
+def _naming(block: Table, key: str, usual: list[str], options: FeederOptions) -> str:
+    """The remedy for a block whose columns have other names, or none."""
+    if block.header or not block.rows:
+        pairs = dict.fromkeys(usual[:2], "HEADER")
+        return f"name yours, as in {options.with_pairs('columns', pairs)}"
+    names = ["ignore"] * (block.likely_ends() or 0) * (key == "header") + usual
+    names = (names[block.width == 1 :] + ["ignore"] * block.width)[: block.width]
+    return f'name the columns of {block.name} in order, as in "network.{key}=[{",".join(names)}]"'
+
+
+def _absent_headers(blocks: list[Table], options: FeederOptions) -> list[str]:
+    found = [header for table in blocks for header in table.header]
+    absent = options.renamed.keys() - set(map(name_key, found))
+    if not absent or not found:
+        return []
+    return [
+        f"network.columns names {listing(sorted(absent))}, which no table has; the headers are "
+        f"{listing(found)}"
+    ]

@@ -1,0 +1,71 @@
+"""The CSV files of PyPSA's `export_to_csv_folder`, whose headers name no units."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from migwo_torch.io.feeders.draft import MAX_ROWS, Draft
+from migwo_torch.io.text.cells import FilePath, Sheet, read_sheets
+
+_COMPONENTS = (
+    *("buses", "lines", "transformers", "loads", "generators"),
+    *("storage_units", "stores", "shunt_impedances", "links"),
+)
+# Results, and what only its optimiser or its library of line types reads.
+_UNUSED = (
+    "x_pu r_pu g_pu b_pu x_pu_eff r_pu_eff s_nom_opt s_nom_min s_nom_max s_nom_extendable "
+    "s_max_pu v_nom v_ang_min v_ang_max num_parallel length terrain_factor model"
+)
+_UNUSED_AT_BUSES = (
+    "p_nom p_nom_opt p_nom_min p_nom_max p_nom_extendable p_min_pu p_max_pu efficiency "
+    "committable weight type generator"
+)
+_BRANCH = {"bus0": "from", "bus1": "to", "s_nom": "rating_mva", "active": "status"}
+_BRANCH |= dict.fromkeys(_UNUSED.split(), "ignore")
+_AT_BUS = {"p_set": "p", "q_set": "q", "v_nom": "base_kv", "control": "type", "active": "status"}
+_AT_BUS |= {"v_mag_pu_set": "vm", "v_mag_pu_min": "vmin", "v_mag_pu_max": "vmax"}
+_AT_BUS |= dict.fromkeys(_UNUSED_AT_BUSES.split(), "ignore")
+
+
+def known_headers(cells: list[str]) -> dict[str, str]:
+    """Our name for each of PyPSA's, if `cells` are a header of its."""
+    if "bus0" in cells and "bus1" in cells:
+        return _BRANCH
+    if "bus" not in cells and "v_nom" in cells:
+        return _AT_BUS | {"name": "bus", "Bus": "bus"}
+    return _AT_BUS if {"p_set", "q_set", "p_nom", "control"} & set(cells) else {}
+
+
+def usual_units(header: list[str], kind: str) -> list[str]:
+    """As remarks, which give way to a setting."""
+    if known_headers(header) is _BRANCH and {"r", "x"} & set(header):
+        return [f"PyPSA's impedances in {'pu' if kind == 'transformers' else 'ohm'}"]
+    return ["PyPSA's powers in MW"] if {"p_set", "q_set"} & set(header) else []
+
+
+def export_folder(path: FilePath) -> Path | None:
+    """The folder of the export that `path` is, or is the lines of."""
+    try:
+        path = Path(path).expanduser()
+        lines = path if path.name == "lines.csv" else path / "lines.csv"
+        if not lines.is_file():
+            return None
+        with lines.open("rb") as file:
+            return (
+                lines.parent
+                if {b"bus0", b"bus1"} <= set(file.readline(4096).strip().split(b","))
+                else None
+            )
+    except (OSError, ValueError, RuntimeError):  # the reader of files names these
+        return None
+
+
+def read_export(folder: Path, encoding: str | None, draft: Draft) -> list[Sheet]:
+    sheets = []
+    for name in _COMPONENTS:
+        if (file := folder / f"{name}.csv").is_file():
+            (sheet, *_) = read_sheets(file, encoding=encoding, prefix="network", max_rows=MAX_ROWS)
+            sheets.append(replace(sheet, name=name))
+            draft.note("Read from PyPSA's export: {}.", file.name)
+        for series in sorted(folder.glob(f"{name}-*_set.csv")):
+            draft.note("Its time series are not used; the static values are: {}.", series.name)
+    return sheets

@@ -1,0 +1,144 @@
+"""What free text says: a title, a sheet's name, a remark, or a cell that names a kind."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+from migwo_torch.io.feeders.tables.headers import Unit, normalise, units_of
+
+
+def any_of(stems: str) -> re.Pattern[str]:
+    """Finds a word that starts with one of `stems`; a stem that ends in `$` is a whole word."""
+    return re.compile(r"\b(?:{})".format("|".join(stems.replace("$", r"s?\b").split())))
+
+
+_PLANTS = (
+    "pv$ solar photovolt fotovolt wind$ windf windt windp wt$ wtg$ dg$ der$ res$ chp$ cogen "
+    r"bhkw hydro$ diesel biomass biogas \w*turbin fuel.?cell renewable inverter sgen"
+)
+PLANT = any_of(_PLANTS)
+CUSTOMERS = any_of("resid commerc industr domestic household agric")
+LOAD = any_of("load demand consum customer last$ lasten verbrauch carga pq$")
+_KINDS = {
+    "generators": any_of(
+        f"{_PLANTS} gen$ genset gendata genera[tcdz] gerac gerad erzeug einspeis produc[te] "
+        "infeed feed.?in$ injection power.?plant"
+    ),
+    "capacitors": any_of("capacitor cap$ capbank kondensator condensa compensat"),
+    "devices": any_of("stor(age|e$) batter bess$ ess$ speicher reactor shunt svc$ statcom"),
+    "transformers": any_of("transformer trafo xfmr regulator"),
+    "ties": any_of("tie$ tieline open$"),
+}
+WHOLE_FEEDER = any_of("feeder network system grid$ stud case$ project with scenario")
+PART = any_of(
+    "feeder lateral section zone area$ district street road page continu cont$ part$ main$ "
+    "north south east west lv$ mv$ line branch cable overhead underground bus node"
+)
+RESULTS = any_of("result solution solved")
+TIME = any_of("time$ timestamp hour date$ datetime day$ month period snapshot")
+BESIDE_THE_POINT = any_of(
+    "result solution coord geo position layout profile curve shape coeff price tariff cost "
+    "reliab weather note readme info about log$ changelog histor revision version referen"
+)
+ONE_PHASE = re.compile(r"\b(single|one|two|1|2)[ -]?(ph\b|phase|φ)|\bmonophas|\bunbalanced")
+PER_PHASE = re.compile(r"\b(load|power|demand|kw|kvar|mw|q)s?\b[^;.]{0,20}(per|/) ?phase")
+_FILLER = re.compile(r"\b(\d+|\w|farm|park|plant|unit|bank|array|rooftop|static|shunt|no)\b")
+
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_SIZE = r"(?:[km]va?r?|[km]w|ohms?|ω|p\.?u)\b"
+_AMOUNT = re.compile(
+    rf"(?<![\d/.])({_NUMBER}) ?-?({_SIZE})|\b({_SIZE})[ )\]=:]+({_NUMBER})\b(?! ?-?[kmb])"
+)
+_BASE = re.compile(r"base|nominal|\bp\.?u\b|per.unit")
+_MENTION = re.compile(
+    r"\b(?:(?P<pu>p\. ?u|pu|per.?unit)|(?P<voltage>volt\w*|v|vm)|"
+    r"(?P<impedance>[rxz]|imped\w*|resist\w*|reactan\w*|line\w*|branch\w*)|"
+    r"(?P<power>[pq][dl]?|load\w*|power\w*|demand\w*)|"
+    r"(?P<r>(?:milli|m)?(?:ohms?|ω)(?: ?(?:/|per) ?(?:km|miles?|mi|kft|1000 ?ft|ft|m))?)|"
+    r"(?P<p>[km]w|[km]var|(?:kilo|mega)?watts?|(?:(?<=in )|(?<=\())w)|(?P<s>[km]va))\b|"
+    r"(?P<percent>(?:(?<=in )|(?<=\())(?:%|per ?cent))"
+)
+_FACTOR = r"(?:power factor|\bp\.?f\b|cos ?\(?(?:φ|phi))"
+_POWER_FACTOR = re.compile(rf"{_FACTOR}\D{{0,25}}({_NUMBER})|({_NUMBER}) (?:l\w+ )?{_FACTOR}")
+
+
+def plain(text: str) -> str:
+    """Lower case without accents, and `busKW`, `bus_kw` and `PV2` as two words."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)|_", " ", text[:2000])
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def kind_of(text: str) -> str | None:
+    """What `text` names: loads, one of `_KINDS`, `mixed` for several, or `None`."""
+    text = re.sub(r"(load|power).?flow", "", plain(text))
+    found = {kind for kind, words in _KINDS.items() if words.search(text)}
+    if "capacitors" in found:
+        found -= set() if "reactor" in text else {"devices"}  # shunt capacitors
+    if "closed" in text:
+        found -= {"ties"}
+    if LOAD.search(text) or (CUSTOMERS.search(text) and not found):
+        found.add("loads")
+    return "mixed" if len(found) > 1 else next(iter(found), None)
+
+
+def is_only_a_kind(text: str) -> bool:
+    """`Solar farm 2` is, and `Wind Street` is not."""
+    rest = _FILLER.sub("", plain(text))
+    return all(kind_of(word) for word in re.findall(r"\w+", rest))
+
+
+def stated_units(text: str) -> Iterator[tuple[str, Unit, bool]]:
+    """Each unit in `text`, its quantity (impedance or power), and whether that is named too."""
+    text = _AMOUNT.sub(" ", plain(text))  # `5 MW` says nothing about a column
+    for clause in text.split(";"):
+        mentions = [(str(m.lastgroup), m[0]) for m in _MENTION.finditer(clause)]
+        subjects: set[str] = set()
+        for position, (group, spelling) in enumerate(mentions):
+            if group in ("voltage", "impedance", "power"):
+                subjects.add(group)
+                continue
+            if group == "pu":
+                subjects = subjects or {after for after, _ in mentions[position + 1 :][:1]}
+                for quantity in ("impedance", "power"):
+                    if quantity in subjects or not subjects & {"voltage", "impedance", "power"}:
+                        yield quantity, Unit(is_pu=True), quantity in subjects
+            else:
+                quantity = "impedance" if group in ("r", "percent") else "power"
+                unit = units_of("r" if group == "percent" else "q" if group == "p" else group).get(
+                    normalise(spelling)
+                )
+                if unit and (quantity in subjects or group in ("r", "p")):
+                    yield quantity, unit, quantity in subjects
+            subjects = set()
+
+
+def stated_bases(texts: Iterable[str]) -> tuple[set[float], set[float]]:
+    """The base voltages in kV and the base powers in MVA that `texts` give."""
+    kv, mva = set(), set()
+    for text in filter(_BASE.search, map(plain, texts)):
+        for match in _AMOUNT.finditer(text):
+            value = float((match[1] or match[4]).replace(",", "."))
+            unit = match[2] or match[3]
+            if unit == "kv" and 0.01 <= value <= 2000:
+                kv.add(value)
+            elif unit in ("mva", "kva") and 1e-3 <= value <= 1e6:
+                is_grouped = re.fullmatch(r"\d+[.,]\d{3}", match[1] or match[4])
+                mva |= {value / (1e3 if unit == "kva" else 1)} | ({value} if is_grouped else set())
+    return kv, mva
+
+
+def stated_power_factors(texts: Iterable[str]) -> set[float]:
+    """Negative where leading."""
+    found = set()
+    for text in map(plain, texts):
+        for match in _POWER_FACTOR.finditer(text):
+            value = float((match[1] or match[2]).replace(",", "."))
+            value /= 100 if value > 50 else 1
+            if 0 < value <= 1:
+                found.add(-value if is_leading(text) else value)
+    return found
+
+
+def is_leading(text: str) -> bool:
+    return bool(re.search(r"\b(lead|leading|cap|capacitive|kap)\b", plain(text)))
