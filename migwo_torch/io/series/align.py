@@ -13,13 +13,15 @@ import numpy as np
 
 from migwo_torch.errors import InputError
 from migwo_torch.io.series.options import Zone
-from migwo_torch.io.series.stamps import Calendar
-from migwo_torch.io.series.timeline import Axis, Timeline
-from migwo_torch.io.series.zones import (
+from migwo_torch.io.series.table.table import Table
+from migwo_torch.io.series.times.stamps import Calendar
+from migwo_torch.io.series.times.timeline import Axis, Guess, Timeline
+from migwo_torch.io.series.times.zones import (
     MINUTES_A_DAY,
     changes_clock,
     clock_readings,
     instants_of,
+    keeping_summer_time,
     new_year,
     show,
     standard_offset,
@@ -40,20 +42,18 @@ class Track:
     values: np.ndarray  # [steps, series]
     calendar: Calendar
     local_zone: Zone | None
-    zone_is_guessed: bool
+    zone_guess: Guess
 
     @classmethod
-    def of(cls, file_name: str, prefix: str, timeline: Timeline, values: np.ndarray) -> "Track":
-        line = timeline
-        return cls(
-            file_name,
-            prefix,
-            line.axis,
-            values,
-            line.calendar,
-            line.local_zone,
-            line.zone_is_guessed,
-        )
+    def of(cls, table: Table, line: Timeline, values: np.ndarray) -> "Track":
+        name, prefix = table.file_name, table.sheet.prefix
+        return cls(name, prefix, line.axis, values, line.calendar, line.local_zone, line.zone_guess)
+
+    @property
+    def zone_is_doubtful(self) -> bool:
+        """Outside Europe, zones that are hours apart change their clocks at the same reading."""
+        is_european = str(self.axis.zone).startswith("Europe")
+        return self.zone_guess == "days" or (self.zone_guess == "clock" and not is_european)
 
     @property
     def is_daily(self) -> bool:
@@ -64,18 +64,34 @@ class Track:
         return f"{show(self.axis.start, self.axis.zone)} to {show(self.axis.end, self.axis.zone)}"
 
 
+def with_guess_settled(track: Track, zone: Zone, notes: list[str]) -> Track:
+    """A guessed zone gives way to a known one whose clocks change alike, or else must be sure."""
+    axis = track.axis
+    if track.zone_guess is None or axis.zone is None:
+        return track
+    readings = clock_readings(axis.starts(), axis.zone)
+    is_shown = (readings % MINUTES_A_DAY >= 5 * 60) | (track.zone_guess == "clock")
+    for known in keeping_summer_time(zone):
+        moved = replace(axis, start=int(instants_of(readings[:1], known)[0][0]), zone=known)
+        if (clock_readings(moved.starts(), known) == readings)[is_shown].all():
+            if str(known) != str(axis.zone):
+                notes.append(f"{track.file_name}: its stamps are taken as {known} time instead.")
+            return replace(track, axis=moved, local_zone=known, zone_guess=None)
+    if track.zone_is_doubtful:
+        raise InputError(
+            f"{track.file_name}: its clock changes as in several zones, so it cannot meet a series "
+            f"in {zone}; set {track.prefix}.timezone={axis.zone}, or to the zone that it is in"
+        )
+    return track
+
+
 def in_zone(track: Track, zone: Zone | None, notes: list[str]) -> Track:
     """The track on the clock of `zone`. Whole years stay whole: the overhang wraps round."""
+    if zone is not None and str(zone) != str(track.axis.zone):
+        track = with_guess_settled(track, zone, notes)
     axis = track.axis
     if axis.zone is None or zone is None or str(zone) == str(axis.zone):
         return track
-    if track.zone_is_guessed:  # its readings were local all along, if the clocks change alike
-        readings = clock_readings(axis.starts(), axis.zone)
-        start = int(instants_of(readings[:1], zone)[0][0])
-        moved = replace(axis, start=start, zone=zone)
-        if (clock_readings(moved.starts(), zone) == readings).all():
-            notes.append(f"{track.file_name}: its stamps are taken as {zone} time instead.")
-            return replace(track, axis=moved, zone_is_guessed=False)
     moved = replace(axis, zone=zone)
     edges = [axis.reading(axis.start), axis.reading(axis.end)]
     ahead = moved.reading(axis.start) - edges[0]

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.series.align import Track, in_zone, lay_on
+from migwo_torch.io.series.align import Track, in_zone, lay_on, with_guess_settled
 from migwo_torch.io.series.options import STEPS_MINUTES, SeriesOptions, Zone, parse_zone
-from migwo_torch.io.series.timeline import Axis
-from migwo_torch.io.series.zones import MINUTES_A_DAY, instants_of, new_year, show
+from migwo_torch.io.series.times.timeline import Axis
+from migwo_torch.io.series.times.zones import MINUTES_A_DAY, instants_of, new_year, show
 from migwo_torch.limits import MAX_SERIES_STEPS
 
 
@@ -19,6 +19,10 @@ def combine(
 ) -> tuple[Axis, list[np.ndarray]]:
     """The span that all tracks cover, on the calendar of the first with dates, and their values."""
     step = options.step_minutes or min(_usable_step(track.axis.step_minutes) for track in tracks)
+    if not options.timezone and (
+        known := _local_zone([t for t in tracks if not t.zone_is_doubtful])
+    ):
+        tracks = [with_guess_settled(track, known, notes) for track in tracks]
     zone = parse_zone(options.timezone) if options.timezone else _local_zone(tracks)
     tracks = [in_zone(track, zone, notes) for track in tracks]
     tracks = [replace(track, local_zone=zone) for track in tracks]
@@ -74,7 +78,7 @@ def _local_zone(tracks: Sequence[Track]) -> Zone | None:
 
     def vagueness(track: Track) -> tuple[bool, bool, bool]:
         zone = track.local_zone
-        return zone == dt.UTC, not isinstance(zone, str), track.zone_is_guessed
+        return zone == dt.UTC, not isinstance(zone, str), track.zone_guess is not None
 
     return min(zoned, key=vagueness).local_zone if zoned else None
 

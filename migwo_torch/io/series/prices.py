@@ -6,83 +6,108 @@ import numpy as np
 
 from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.align import Track
-from migwo_torch.io.series.money import money_in
 from migwo_torch.io.series.series_file import Column, SeriesFile
-from migwo_torch.io.series.units import PER_KWH_PER_UNIT, parse_unit
+from migwo_torch.io.series.table.labels import one_label, unit_columns
+from migwo_torch.io.series.table.money import Money, money_in
+from migwo_torch.io.series.table.units import PRICE
 
+_UNITS = {"per_kwh": 1.0, "per_mwh": 1e-3, "cents_per_kwh": 0.01}
 _PRICE_WORD = re.compile(
     r"pri[cjsxz]|prei|prec|prez|tarif|cost|rate|spot|lb?mp|rrp|cena|hinta", re.I
 )
-_LARGE_CURRENCY = re.compile(r"eur|usd|gbp|chf|[€$£]", re.IGNORECASE)
-_UNIT_IN_REMARK = re.compile(r"\b\w{0,8}[€$£¢]? ?(?:/|per) ?[km]Wh\b|[€$£¢] ?/ ?[km]Wh\b", re.I)
+# The unit in a title. After a number it belongs to that number, as in `a fee of 5 p/kWh`.
+_IN_TITLE = re.compile(
+    r"(?<![\w€$£¢.])(?<!\d )(?:[^\s\d,;(\[]{1,12} )??[^\s\d,;(\[]{0,12} ?"
+    r"(?:/|per|pro|par) ?[km]Wh\b"
+    r"|\b(?:in|en|currency\W+)\s*[^\s\d,;]+",
+    re.IGNORECASE,
+)
+_LARGE_CURRENCY = re.compile(r"EUR|USD|GBP|CHF|CAD|AUD|NZD|[€£]|(?:US|AU?|CA?|NZ)?\$")
 _DEAREST_USUAL_KWH = 2.0  # in euros, dollars or pounds
 
 
-def price_track(file: SeriesFile) -> Track:
-    """The file's prices on its own steps."""
+def price_track(file: SeriesFile) -> tuple[Track, str | None]:
+    """The file's prices on its own steps, and their currency if it names one."""
     table = file.table
     column = file.chosen() or _price_column(file)
     timeline = file.timeline([column])
     values = file.numbers(column)
-    unit = _unit(file, column, values)
-    if unit != "per_kwh":
-        stated = {"per_mwh": "per MWh", "cents_per_kwh": "in cents per kWh"}[unit]
-        table.note(f"prices {stated} are converted to currency per kWh")
-    prices = file.on_steps(column.name, values * PER_KWH_PER_UNIT[unit], timeline)
-    return Track.of(table.file_name, table.sheet.prefix, timeline, prices[:, None])
-
-
-def currency_of(file: SeriesFile) -> str | None:
-    column = file.chosen() or _price_column(file)
-    table = file.table
-    labels = [column.heading, *(cells[0] for cells in file.texts.values()), *table.remarks]
-    return next(filter(None, (money_in(label).currency for label in labels)), None)
+    labels = [*column.labels, *(one_label(table, i) for i in _columns_of_money(file, column))]
+    titles = [f"({text})" for remark in table.remarks for text in _IN_TITLE.findall(remark)]
+    if table.options.unit is None:
+        scale = _stated_scale(file, column, values, labels, titles)
+    else:
+        scale, labels = _given_scale(file, table.options.unit), [table.options.unit, *labels]
+    if scale != 1:
+        table.note(f"its prices are divided by {1 / scale:,.6g} to give currency per kWh")
+    prices = file.on_steps(column.name, values * scale, timeline)
+    currencies = (money_in(label).currency for label in (*labels, *titles))
+    return Track.of(table, timeline, prices[:, None]), next(filter(None, currencies), None)
 
 
 def _price_column(file: SeriesFile) -> Column:
     columns = (
-        [column for column in file.columns if column.unit in PER_KWH_PER_UNIT]
+        [column for column in file.columns if column.unit == PRICE]
         or [column for column in file.columns if _PRICE_WORD.search(column.heading)]
         or file.columns
     )
     if len(columns) > 1:
-        listed = suggest("", [column.name for column in columns])
         setting = file.table.setting("column")
-        raise file.table.error(f"several columns may be the price, so set {setting}; {listed}")
+        raise file.table.error(
+            f"several columns may be the price, so set {setting}; {file.choices(columns)}"
+        )
     if len(file.columns) > 1:
         file.table.note(f"the column {columns[0].name!r} is the price")
     return columns[0]
 
 
-def _unit(file: SeriesFile, column: Column, values: np.ndarray) -> str:
-    table = file.table
-    setting, given = table.setting("unit"), table.options.unit
-    if given is not None:
-        unit = parse_unit(f"per {given}" if given.lower() in ("kwh", "mwh") else given)
-        if unit is None or unit not in PER_KWH_PER_UNIT:
-            raise InputError(f"{setting} is {given!r}; {suggest(given, PER_KWH_PER_UNIT)}")
-        return unit
+def _columns_of_money(file: SeriesFile, column: Column) -> list[int]:
+    """A column of units beside several prices is meant for the nearest."""
+    found = unit_columns(file.table, file.texts, column.index)
+    is_shared = len(file.columns) > 1 and column.unit == PRICE
+    return [i for i in found if not (is_shared and money_in(file.table.columns[i][0]).kwh)][:2]
 
-    unit = column.unit if column.unit in PER_KWH_PER_UNIT else _unit_elsewhere(file)
-    sizes = np.nan_to_num(np.abs(values))
+
+def _given_scale(file: SeriesFile, given: str) -> float:
+    money = money_in(f"(per {given})" if given.lower() in ("kwh", "mwh") else f"({given})")
+    if money.kwh is None:
+        raise InputError(f"{file.table.setting('unit')} is {given!r}; {suggest(given, _UNITS)}")
+    return 1 / money.kwh / (money.parts or 1)
+
+
+def _stated_scale(
+    file: SeriesFile, column: Column, values: np.ndarray, labels: list[str], titles: list[str]
+) -> float:
+    """What turns the values into currency per kWh, if the file says so and they bear it out."""
+    table = file.table
+    setting = table.setting("unit")
+    remedy = f"set {setting} to per_kwh, per_mwh or cents_per_kwh"
+    own, titled = (
+        [money_in(f"({text.strip('()')})" if len(text) < 9 else text) for text in texts]
+        for texts in (labels, titles)
+    )
+    stated = [money for money in own if money.kwh] or [money for money in titled if money.kwh]
+    # One label may name the money and another the energy: `Price (ct)` under `per kWh`.
+    rest = (money for money in (*stated, *own, *titled) if money.parts)
+    currency, parts, _ = next(rest, Money(None, None, None))
+    scales = {1 / (money.kwh or 1) / (money.parts or parts or 1) for money in stated}
+    if len(scales) > 1:
+        raise table.error(f"gives {column.name} two different units; {remedy}")
+    scale = scales.pop() if scales else 1 / (parts or 1)
+
+    sizes = np.nan_to_num(np.abs(values)) * scale
     usual, row = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0, int(sizes.argmax())
     found = f"{column.name} is {column.cells[row]}"
-    remedy = f"set {setting} to per_kwh, per_mwh or cents_per_kwh"
-    if unit is None:
+    if not stated:
         if usual > 1 or sizes[row] > 10:
             raise table.error(f"{found}, in no stated unit; {remedy}", row)
-        table.note(f"prices have no unit, and are taken as per kWh ({setting} overrides this)")
-        return "per_kwh"
-    is_large = _LARGE_CURRENCY.search(column.heading)
-    if unit == "per_kwh" and is_large and (usual > _DEAREST_USUAL_KWH or sizes[row] > 25):
+        table.note(f"prices name no energy, and are taken as per kWh ({setting} overrides this)")
+    # Where the money is unknown, a dear kWh is more likely in cents than in a small currency.
+    elif (usual > _DEAREST_USUAL_KWH or sizes[row] > 25) and (
+        _LARGE_CURRENCY.fullmatch(currency or "") or (parts is None and scale == 1)
+    ):
         raise table.error(f"{found}, too much for a kWh; correct it, or {remedy}", row)
-    if unit == "per_mwh" and 0 < sizes[row] < 1:
-        raise table.error(f"{found} at most, too little for a MWh; {remedy}", row)
-    return unit
-
-
-def _unit_elsewhere(file: SeriesFile) -> str | None:
-    """The one unit that a title or a column of units names."""
-    texts = [*file.table.remarks, *(cells[0][:200] for cells in file.texts.values())]
-    units = {parse_unit(found) for text in texts for found in _UNIT_IN_REMARK.findall(text)}
-    return units.pop() if len(units) == 1 else None
+    if scale < 1 and 0 < sizes[row] < scale * (1 if scale <= 1e-3 else 0.5):
+        unit = "a MWh" if scale <= 1e-3 else "cents"
+        raise table.error(f"{found} at most, too little for {unit}; {remedy}", row)
+    return scale

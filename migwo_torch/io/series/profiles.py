@@ -3,28 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from migwo_torch.errors import InputError, suggest
+from migwo_torch.errors import InputError
 from migwo_torch.io.series.align import Track
-from migwo_torch.io.series.layout import Table
+from migwo_torch.io.series.fractions import as_fractions
 from migwo_torch.io.series.series_file import Column, SeriesFile
-from migwo_torch.io.series.units import KW_PER_UNIT, KWH_PER_UNIT, PROFILE_UNITS, parse_unit
-from migwo_torch.io.text.cells import parse_number
-
-LARGEST_FRACTION = 2.0  # leaves room for load growth, but not for percentages or kW
+from migwo_torch.io.series.table.labels import refuse_directions
+from migwo_torch.io.series.table.units import KW_PER_UNIT, KWH_PER_UNIT, PROFILE_UNITS
+from migwo_torch.io.series.table.words import has_word
 
 _BUILDING_TOTAL = "electricity:facility"  # EnergyPlus's meter; its other columns are parts of it
 _NO_PROFILE = re.compile(
     r"(?:.*[\W_])?(?:temp|temperatur\w*|prices?|preis|tariff|irradiance|radiation|speed|humidity"
-    r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality|id)(?:[\W_].*)?"
+    r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality|id|duration|dst|dstflag|albedo)(?:[\W_].*)?"
     r"|g[bdr]?\(i\).*|h.?sun|t2 ?m|ws10 ?m|int",
     re.IGNORECASE,
-)
-_STATED_RATING = re.compile(
-    r'(?:\(kWp\):[\s,]*|\bcapacity"*: ?"+)(\d+(?:[.,]\d+)?)', re.IGNORECASE | re.ASCII
 )
 
 
@@ -40,9 +36,11 @@ class Profiles:
 def one_profile(file: SeriesFile, name: str) -> Profiles:
     """The column that is meant for the profile `name`."""
     columns = [column] if (column := file.chosen() or file.find(name)) else _candidates(file)
+    if any(has_word(column.heading, "dc") for column in columns):  # the grid sees the AC side
+        columns = [column for column in columns if has_word(column.heading, "ac")] or columns
     if len(columns) != 1:
         file.refuse_text_column(name)
-        listed = suggest(name, [column.name for column in columns or file.columns])
+        listed = file.choices(columns or file.columns, name)
         raise file.table.error(f"set {file.table.setting('column')} for {name}; {listed}")
     if len(file.columns) > 1 and columns[0].name.lower() != name.lower():
         file.table.note(f"the column {columns[0].name!r} is the profile {name}")
@@ -80,7 +78,9 @@ def _report_choice(file: SeriesFile, names: dict[Column, str]) -> None:
     table, setting = file.table, file.table.setting("column")
     left_out = ", ".join([column.name for column in file.columns if column not in names][:12])
     if not names:
-        raise table.error(f"none of its columns ({left_out}) looks like a profile; set {setting}")
+        raise table.error(
+            f"no column looks like a profile; set {setting}; {file.choices(file.columns)}"
+        )
     ((name, uses),) = Counter(name.lower() for name in names.values()).most_common(1)
     if uses > 1:
         raise table.error(f"two columns are named {name!r}; rename one")
@@ -90,7 +90,9 @@ def _report_choice(file: SeriesFile, names: dict[Column, str]) -> None:
         )
     elif left_out:
         table.note(f"left out as no profile: {left_out}")
-    if texts := [heading for heading in file.texts if heading]:
+    if texts := [
+        table.headings[i] for i in file.texts if table.headings[i] and i not in table.keys
+    ]:
         table.note(f"left out for holding no numbers: {', '.join(texts[:12])}")
 
 
@@ -111,17 +113,7 @@ def _profiles(file: SeriesFile, columns: dict[str, Column], required: Collection
     fractions, base_kw = {}, {}
     for name, column in columns.items():
         try:
-            values = file.numbers(column)
-            unit = _unit(table, column, is_alone=len(columns) == 1)
-            if unit in KWH_PER_UNIT:
-                values, unit = values * KWH_PER_UNIT[unit] * 60 / timeline.row_minutes, "kw"
-            if unit in KW_PER_UNIT:
-                values *= KW_PER_UNIT[unit]
-                base = _base_kw(table, column, values, is_alone=len(columns) == 1)
-                values /= base or 1
-            else:
-                base, values = None, _as_fraction(table, column, values, unit, len(columns) == 1)
-            fractions[name] = file.on_steps(column.name, values, timeline)
+            fractions[name], base = as_fractions(file, column, timeline, is_alone=len(columns) == 1)
         except InputError as error:
             if name in required:
                 raise
@@ -132,102 +124,11 @@ def _profiles(file: SeriesFile, columns: dict[str, Column], required: Collection
         if (fractions[name] < -0.01).any():
             table.note(f"{column.name} has negative values, which reverse the flow of power")
     values = np.column_stack(list(fractions.values()))
-    track = Track.of(table.file_name, table.sheet.prefix, timeline, values)
+    if not (values < 0).any():
+        refuse_directions(table, file.texts)
+    # A meter's readings leave the step before the first or after the last unknown.
+    first, last = np.flatnonzero(~np.isnan(values).any(axis=1))[[0, -1]].tolist()
+    axis = timeline.axis
+    axis = replace(axis, start=axis.start + first * axis.step_minutes, count=last + 1 - first)
+    track = Track.of(table, replace(timeline, axis=axis), values[first : last + 1])
     return Profiles(list(fractions), track, base_kw)
-
-
-def _unit(table: Table, column: Column, *, is_alone: bool) -> str | None:
-    """The setting serves columns without a unit, and overrides that of a column read alone."""
-    setting, given = table.setting("unit"), table.options.unit
-    if given is not None:
-        unit = parse_unit(given)
-        if unit not in PROFILE_UNITS:
-            units = ("fraction", "percent", "W", "kW", "MW", "Wh", "kWh", "MWh")
-            raise InputError(f"{setting} is {given!r}; {suggest(given, units)}")
-        if column.unit not in (None, unit) and is_alone:
-            table.note(f"{setting}={given} overrides the unit that it gives {column.name}")
-        if column.unit is None or is_alone:
-            return unit
-    if column.unit is None:
-        if column.name.lower() == "p" and _stated_rating_kw(table):
-            return "w"  # PVGIS says so only in its footer, which people cut off
-        return "kw" if table.options.rated_kw else None
-    if column.unit not in PROFILE_UNITS:
-        raise table.error(
-            f"{column.heading} is no power, energy or fraction; pick another column, "
-            f"or set {setting}"
-        )
-    return column.unit
-
-
-def _stated_rating_kw(table: Table) -> float | None:
-    found = next(filter(None, map(_STATED_RATING.search, table.remarks)), None)
-    return parse_number(found[1].replace(",", "."), "point") if found else None
-
-
-def _base_kw(table: Table, column: Column, power_kw: np.ndarray, *, is_alone: bool) -> float:
-    """The power that counts as 1: the rating where one is known, and else the peak."""
-    rating_kw = table.options.rated_kw or (_stated_rating_kw(table) if is_alone else None)
-    if rating_kw:
-        remedy = f"check {table.setting('unit')} and {table.setting('rated_kw')}"
-        problem = f"over twice the rated {rating_kw:,.6g} kW; {remedy}"
-        _refuse_above(table, column, power_kw, LARGEST_FRACTION * rating_kw, problem)
-        table.note(f"{column.name} is taken as a fraction of the rated {rating_kw:,.6g} kW")
-        return float(rating_kw)
-    peak_kw = _peak(table, column, power_kw)
-    table.note(f"{column.name} is taken as a fraction of its peak, {peak_kw:,.6g} kW")
-    return peak_kw
-
-
-def _peak(table: Table, column: Column, values: np.ndarray) -> float:
-    sizes = np.abs(values[np.abs(values) > 0])
-    if not len(sizes):
-        return 0.0
-    # One row in W among kW would become the peak, and flatten every other row.
-    usual_high = float(np.quantile(sizes, 0.9, method="lower"))
-    problem = f"over 200 times its usual highs; correct it, or set {table.setting('rated_kw')}"
-    if len(sizes) > 8:
-        _refuse_above(table, column, values, 200 * usual_high, problem)
-    return float(sizes.max())
-
-
-def _as_fraction(
-    table: Table, column: Column, values: np.ndarray, unit: str | None, is_alone: bool
-) -> np.ndarray:
-    setting = table.setting("unit")
-    sizes = np.abs(values[~np.isnan(values)])
-    largest = sizes.max(initial=0)
-    if unit == "percent":
-        problem = f"too large for a percentage; correct it, or set {setting}=kW"
-        _refuse_above(table, column, values, 100 * LARGEST_FRACTION, problem)
-        if 0 < largest <= 1 and not column.unit_in_cells and not table.options.unit:
-            raise table.error(
-                f"{column.heading} peaks at {largest:g}, like a fraction; correct the heading, or "
-                f"set {setting}=percent if that is meant",
-                int(np.nanargmax(np.abs(values))),
-            )
-        return values / 100
-    if unit is None:
-        is_shares = len(sizes) > 1000 and abs(sizes.sum() - 1) < 1e-3
-        is_power = is_alone and largest > 100 * LARGEST_FRACTION and (sizes > 2).mean() > 0.25
-        if is_shares or is_power:
-            why = "sums to 1" if is_shares else f"has no unit ({setting} gives one)"
-            table.note(f"{column.name} {why}, and is taken as a fraction of its peak")
-            return values / _peak(table, column, values)
-    problem = f"too large for a fraction; correct it, or set {setting} to percent, kW or kWh"
-    _refuse_above(table, column, values, LARGEST_FRACTION, problem)
-    if unit is None and largest > 1.001:
-        table.note(
-            f"{column.name} peaks at {largest:g}, and is taken as a fraction "
-            f"({setting} overrides this)"
-        )
-    return values
-
-
-def _refuse_above(
-    table: Table, column: Column, values: np.ndarray, limit: float, problem: str
-) -> None:
-    is_above = np.abs(values) > limit
-    if is_above.any():
-        row = int(np.argmax(is_above))
-        raise table.error(f"{column.name} is {column.cells[row]}, {problem}", row)

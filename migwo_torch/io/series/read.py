@@ -1,5 +1,6 @@
 """Read profiles and prices from the files that people have."""
 
+import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
@@ -10,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.series.align import lay_on
+from migwo_torch.io.series.align import Track, lay_on, with_guess_settled
 from migwo_torch.io.series.combine import combine, only_year
 from migwo_torch.io.series.options import SeriesOptions, checked_options
-from migwo_torch.io.series.prices import currency_of, price_track
+from migwo_torch.io.series.prices import price_track
 from migwo_torch.io.series.profiles import Profiles, all_profiles, one_profile
 from migwo_torch.io.series.series_file import open_series
-from migwo_torch.io.series.timeline import Axis
-from migwo_torch.io.series.zones import show, to_minutes
+from migwo_torch.io.series.times.timeline import Axis, Guess
+from migwo_torch.io.series.times.zones import show, to_minutes
 from migwo_torch.io.text.cells import FilePath
 
 MODELLED = "modelled"
@@ -27,7 +28,7 @@ _MODELLED_NOTE = (
     "The built-in profiles are modelled, not measured: PV and wind from NREL's typical weather "
     "for Greensboro, North Carolina, and loads from occupancy and temperature."
 )
-_OF_ONE_FILE = ("column", "time_column", "sheet", "unit", "rated_kw")
+_OF_ONE_FILE = ("column", "time_column", "sheet", "unit", "rated_kw", "select", "cumulative")
 
 
 def read_profiles(
@@ -78,28 +79,36 @@ def read_profiles(
     frame = pd.DataFrame({name: column for name, column, _ in columns.values()}, index=axis.index())
     frame.attrs["notes"] = list(dict.fromkeys(notes))
     frame.attrs["base_kw"] = {name: base for name, _, base in columns.values() if base is not None}
+    guesses = {part.track.zone_guess for part in parts if part.track.axis.zone is not None}
+    if not settings.timezone and guesses and None not in guesses:
+        frame.attrs["zone_guess"] = "clock" if "clock" in guesses else "days"
     return frame
 
 
 def read_prices(
-    path: FilePath, *, like: pd.DatetimeIndex | None = None, **options: Any
+    path: FilePath, *, like: pd.DatetimeIndex | pd.DataFrame | None = None, **options: Any
 ) -> pd.Series:
     """Prices in currency per kWh, on the steps of `like` if it is given.
 
-    Steps of `like` that the file does not cover are NaN. `options` are the fields of
-    `SeriesOptions`, and `attrs["notes"]` lists what was assumed.
+    `like` is an index, or the profiles themselves. Its steps that the file does not cover are NaN.
+    `options` are the fields of `SeriesOptions`. `attrs["notes"]` lists what was assumed, and
+    `attrs["currency"]` is the one that the file names, as "EUR" or "$", or else `None`.
     """
     settings = checked_options(options, "prices")
-    if settings.rated_kw is not None:
-        raise InputError("prices.rated_kw has no meaning for prices; leave it out")
+    for key in ("rated_kw", "cumulative"):
+        if getattr(settings, key):
+            raise InputError(f"prices.{key} has no meaning for prices; leave it out")
     file = open_series(path, settings, "prices")
-    track, notes = price_track(file), file.table.notes
+    (track, currency), notes = price_track(file), file.table.notes
     if like is None:
         axis, (values,) = combine([track], settings, "prices", notes)
     else:
         if settings.year and track.calendar == "dated":
             track = only_year(track, settings.year)
-        axis = _axis_of(like)
+        index = like.index if isinstance(like, pd.DataFrame) else like
+        axis = _axis_of(index)
+        if isinstance(like, pd.DataFrame) and track.axis.zone and not track.zone_is_doubtful:
+            axis = _with_sure_zone(axis, like.attrs.get("zone_guess"), track, notes)
         values = lay_on(track, axis, notes)
         if (covered := int(np.isfinite(values).sum())) == 0:
             raise InputError(
@@ -108,9 +117,9 @@ def read_prices(
             )
         if covered < axis.count:
             file.table.note(f"its prices cover {covered:,} of the profiles' {axis.count:,} steps")
-    prices = pd.Series(values[:, 0], index=axis.index() if like is None else like, name="price")
+    prices = pd.Series(values[:, 0], index=axis.index() if like is None else index, name="price")
     prices.attrs["notes"] = list(dict.fromkeys(notes))
-    prices.attrs["currency"] = currency_of(file)
+    prices.attrs["currency"] = currency
     return prices
 
 
@@ -140,6 +149,12 @@ def _from_entry(
     if settings.year and profiles.track.calendar == "dated":
         return replace(profiles, track=only_year(profiles.track, settings.year))
     return profiles
+
+
+def _with_sure_zone(axis: Axis, guess: Guess, prices: Track, notes: list[str]) -> Axis:
+    """The profiles' steps in the prices' zone, if theirs was only guessed."""
+    profiles = Track("The profiles", "profiles", axis, np.empty(0), "dated", axis.zone, guess)
+    return with_guess_settled(profiles, prices.local_zone or dt.UTC, notes).axis
 
 
 def _axis_of(index: pd.DatetimeIndex) -> Axis:

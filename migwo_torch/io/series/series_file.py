@@ -9,19 +9,29 @@ from pathlib import Path
 import numpy as np
 
 from migwo_torch.errors import InputError, suggest
-from migwo_torch.io.series.layout import DECORATED, Table, read_table
 from migwo_torch.io.series.options import SeriesOptions
-from migwo_torch.io.series.stamps import Stamps
-from migwo_torch.io.series.time_columns import column_kind, find_times
-from migwo_torch.io.series.time_numbers import DAY_LENGTHS, YEAR_LENGTHS, counted_stamps
-from migwo_torch.io.series.timeline import NO_ROW, Timeline, build_timeline
-from migwo_torch.io.series.units import OTHER_QUANTITY, parse_unit, split_heading
-from migwo_torch.io.series.zones import MINUTES_A_DAY
+from migwo_torch.io.series.table.labels import holds_identifiers
+from migwo_torch.io.series.table.layout import read_table
+from migwo_torch.io.series.table.table import Table, column_kind, is_gap, matching
+from migwo_torch.io.series.table.units import (
+    DECORATED,
+    OTHER_QUANTITY,
+    parse_unit,
+    split_heading,
+    unit_in_cell,
+)
+from migwo_torch.io.series.times.dates import with_dates
+from migwo_torch.io.series.times.find import find_times
+from migwo_torch.io.series.times.lengths import as_blocks
+from migwo_torch.io.series.times.numbered import DAY_LENGTHS, YEAR_LENGTHS, counted_stamps
+from migwo_torch.io.series.times.roles import with_times_spelled_out
+from migwo_torch.io.series.times.stamps import Stamps
+from migwo_torch.io.series.times.timeline import NO_ROW, Axis, Timeline, build_timeline
+from migwo_torch.io.series.times.zones import MINUTES_A_DAY
 from migwo_torch.io.text.cells import FilePath, parse_numbers
 
-_NO_VALUE = re.compile(
-    r"[-\u2013?.]{0,3}|#?n[/.]?[ae]\.?|nan|null|none|missing|-9999*(?:[.,]0*)?", re.I
-)
+_IN_BRACKETS = re.compile(r"\(([€$£]? ?[\d.,]+)\)")  # an accountant's minus
+_PLAIN = re.compile(r"[^\W\d][\w.-]*|[1-9]\d*")
 _MISSING_CODES = (-999, -9999, -99999)
 _LONGEST_STRAIGHT_FILL_MINUTES = 180
 _LARGEST_VALUE = 1e15
@@ -31,11 +41,13 @@ _LARGEST_VALUE = 1e15
 class Column:
     """A column of values, with the unit that the file gives it."""
 
+    index: int  # in the table
     heading: str
     name: str  # the heading without its unit
     unit: str | None
     cells: Sequence[str]  # without units
     unit_in_cells: bool
+    labels: tuple[str, ...]  # the texts that may name its unit, the most telling first
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,7 @@ class SeriesFile:
     table: Table
     stamps: Stamps
     columns: list[Column]  # those that hold numbers
-    texts: dict[str, tuple[str, ...]]  # the other columns, by heading
+    texts: list[int]  # the table's columns that hold neither times nor values
     decimal: str | None
 
     def find(self, name: str) -> Column | None:
@@ -62,13 +74,26 @@ class SeriesFile:
             return None
         if column := self.find(name):
             return column
+        typed = [self.table.typed(column.index) for column in self.columns]
+        if found := matching(name, typed) or matching(name, [c.name for c in self.columns]):
+            return self.columns[found[0]]
         self.refuse_text_column(name)
-        hint = suggest(name, [column.name for column in self.columns])
+        hint = self.choices(self.columns, name)
         raise self.table.error(f"{self.table.setting('column')} is {name!r}; {hint}")
+
+    def choices(self, columns: Sequence[Column], near: str = "") -> str:
+        """The columns by names that the `column` setting takes, and a shell leaves alone."""
+        names = [c.name if _PLAIN.fullmatch(c.name) else self.table.typed(c.index) for c in columns]
+        names = [
+            n if names.count(n) == 1 else self.table.typed(c.index)
+            for n, c in zip(names, columns, strict=True)
+        ]
+        return suggest(near, names)
 
     def refuse_text_column(self, name: str) -> None:
         """Raise if `name` is a column that holds no numbers."""
-        for heading, cells in self.texts.items():
+        for index in self.texts:
+            heading, cells = self.table.headings[index], self.table.columns[index]
             if name.lower() in (heading.lower(), split_heading(heading)[0].lower()):
                 raise self.table.error(f"{heading} is {cells[0][:40]!r}; give numbers there", 0)
 
@@ -77,7 +102,7 @@ class SeriesFile:
         values = parse_numbers(column.cells, self.decimal)
         values[np.isin(values, _MISSING_CODES)] = np.nan
         for row in np.flatnonzero(~(np.abs(values) < _LARGEST_VALUE)).tolist():
-            if not _NO_VALUE.fullmatch(cell := column.cells[row]):
+            if not is_gap(cell := column.cells[row]):
                 mark = self.table.options.decimal
                 detail = f" with {self.table.setting('decimal')}={mark}" if mark else ""
                 raise self.table.error(
@@ -91,25 +116,32 @@ class SeriesFile:
         is_blank = np.ones(len(self.table.row_numbers), dtype=bool)
         for column in columns:
             rows = np.flatnonzero(is_blank).tolist()
-            is_blank[rows] = [_is_gap(column.cells[row]) for row in rows]
+            is_blank[rows] = [is_gap(column.cells[row]) for row in rows]
         return build_timeline(self.table, self.stamps, is_blank)
 
     def on_steps(self, name: str, values: np.ndarray, timeline: Timeline) -> np.ndarray:
         """The rows' values in the order of the steps, with gaps refused or filled."""
         steps = np.where(timeline.rows == NO_ROW, np.nan, values[timeline.rows])
-        is_gap = np.isnan(steps)
-        if not is_gap.any():
+        is_missing = np.isnan(steps)
+        if not is_missing.any():
             return steps
-        is_hopeless = is_gap.mean() > 0.5
+        is_hopeless = is_missing.mean() > 0.5
         if is_hopeless or not self.table.options.fill_gaps:
             remedy = f"fill it in, or set {self.table.setting('fill_gaps')}=true"
             raise self.table.error(
-                f"{name} has no value (missing in {is_gap.sum():,} of {len(steps):,} steps); "
+                f"{name} has no value (missing in {is_missing.sum():,} of {len(steps):,} steps); "
                 + ("too many to fill, so complete the file" if is_hopeless else remedy),
-                timeline.rows[is_gap].max(initial=0) if is_hopeless else timeline.rows[is_gap][0],
+                timeline.rows[is_missing].max(initial=0)
+                if is_hopeless
+                else timeline.rows[is_missing][0],
             )
-        self.table.note(f"{is_gap.sum():,} missing steps of {name} are interpolated")
-        return _filled(steps, timeline.axis.step_minutes)
+        return self.filled(name, steps, timeline.axis)
+
+    def filled(self, name: str, steps: np.ndarray, axis: Axis) -> np.ndarray:
+        if not (missing := np.isnan(steps).sum()):
+            return steps
+        self.table.note(f"{missing:,} missing steps of {name} are interpolated")
+        return _filled(steps, axis.step_minutes)
 
 
 def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFile:
@@ -117,13 +149,17 @@ def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFi
     table = read_table(path, options, prefix)
     if len(table.row_numbers) < 2:
         raise table.error("holds one row of values; give a row for each step", 0)
-    stamps, time_columns = find_times(table)
+    table = with_times_spelled_out(table)
+    stamps, roles, time_columns = find_times(table)
     if stamps is None:
         table = _with_blank_rows(_with_decimal_commas(table))
         stamps = counted_stamps(table, np.arange(len(table.row_numbers)))
+    stamps = with_dates(table, as_blocks(table, stamps), roles)
 
     indices = [index for index in range(len(table.columns)) if index not in time_columns]
-    numeric = [index for index in indices if _holds_numbers(table.columns[index])]
+    numeric = [i for i in indices if i not in table.keys and _holds_numbers(table, i)]
+    if table.options.column is None:
+        numeric = [i for i in numeric if not holds_identifiers(table, i)] or numeric
     if not numeric:
         raise table.error("has no column of values beside its times; add one, under a name")
     columns = [
@@ -132,44 +168,47 @@ def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFi
     ]
     uses = Counter(column.name.lower() for column in columns)
     columns = [c if uses[c.name.lower()] == 1 else replace(c, name=c.heading) for c in columns]
-    texts = {table.headings[i]: table.columns[i] for i in sorted(set(indices) - set(numeric))}
     cells = [column.cells for column in columns]
     decimal = table.sheet.decimal_mark(cells, table.row_numbers, options.decimal)
-    return SeriesFile(table, stamps, columns, texts, decimal)
+    return SeriesFile(table, stamps, columns, sorted(set(indices) - set(numeric)), decimal)
 
 
-def _is_gap(cell: str) -> bool:
-    return _NO_VALUE.fullmatch(cell) is not None
-
-
-def _holds_numbers(cells: tuple[str, ...]) -> bool:
-    if column_kind(cells) == "number":
+def _holds_numbers(table: Table, index: int) -> bool:
+    if table.kinds[index] == "number":
         return True
-    return column_kind(tuple(cell for cell in set(cells) if not _is_gap(cell))) == "number"
+    cells = (
+        _IN_BRACKETS.sub(r"\1", cell) for cell in set(table.columns[index]) if not is_gap(cell)
+    )
+    return column_kind(tuple(cells)) == "number"
 
 
 def _column(table: Table, index: int, default_name: str) -> Column:
     heading, cells = table.headings[index], table.columns[index]
+    if "(" in "".join(cells):
+        cells = tuple(_IN_BRACKETS.sub(r"-\1", cell) for cell in cells)
     name, unit = split_heading(heading)
-    legend = table.legend(heading)
-    unit = unit or (parse_unit(legend) if legend else None)
-    example = DECORATED.fullmatch(next((cell[:60] for cell in cells if not _is_gap(cell)), ""))
-    cell_unit = parse_unit(example[4]) if example and example[4] else None
-    if example and (cell_unit or example[2]):
+    legend, caption = table.legend(heading), table.captions.get(index, "")
+    caption = caption if len(caption) > 1 and parse_unit(caption) else ""
+    unit = unit or parse_unit(legend) or parse_unit(caption)
+    example = DECORATED.fullmatch(next((cell[:60] for cell in cells if not is_gap(cell)), ""))
+    cell_unit = unit_in_cell(example[4] or example[2]) if example else None
+    in_cells = ""
+    if example and cell_unit:
+        in_cells = f"({example[2]}{example[4] or ''})"
 
         def bare(cell: str) -> str:
             found = DECORATED.fullmatch(cell[:60])
             if found and found.group(2, 4) == example.group(2, 4):
                 return found[1] + found[3]
             # A bare number among percentages may be a fraction; the mark makes it an error.
-            return cell if _is_gap(cell) or not cell.strip("0.,") else f"{cell} (in another unit)"
+            return cell if is_gap(cell) or not cell.strip("0.,") else f"{cell} (in another unit)"
 
         cells = tuple(map(bare, cells))
     if cell_unit == OTHER_QUANTITY and unit:
         cell_unit = None  # a currency sign, under a heading that says per what
-    return Column(
-        heading or default_name, name or default_name, cell_unit or unit, cells, bool(cell_unit)
-    )
+    labels = tuple(filter(None, (in_cells, heading, legend, caption)))
+    heading, name = heading or default_name, name or default_name
+    return Column(index, heading, name, cell_unit or unit, cells, bool(cell_unit), labels)
 
 
 def _with_decimal_commas(table: Table) -> Table:
@@ -207,9 +246,9 @@ def _filled(steps: np.ndarray, step_minutes: int) -> np.ndarray:
         known = np.flatnonzero(~np.isnan(values))
         return np.interp(np.arange(len(values)), known, values[known]) if len(known) else values
 
-    is_gap = np.isnan(steps)
-    gap_ids = np.cumsum(~is_gap)
-    gap_minutes = np.bincount(gap_ids, weights=is_gap)[gap_ids] * step_minutes
+    is_missing = np.isnan(steps)
+    gap_ids = np.cumsum(~is_missing)
+    gap_minutes = np.bincount(gap_ids, weights=is_missing)[gap_ids] * step_minutes
     by_day, steps_a_day = steps.copy(), MINUTES_A_DAY // step_minutes
     for step in range(min(steps_a_day, len(steps))):
         by_day[step::steps_a_day] = interpolated(steps[step::steps_a_day])

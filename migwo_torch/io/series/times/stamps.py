@@ -9,16 +9,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from migwo_torch.io.series.layout import Table
 from migwo_torch.io.series.options import Zone
-from migwo_torch.io.series.stamp_text import (
+from migwo_torch.io.series.table.stamp_text import (
     NO_YEAR,
     parse_clock,
     parse_date,
     range_end,
     split_stamp,
 )
-from migwo_torch.io.series.zones import MINUTES_A_DAY, new_year, stated_offset
+from migwo_torch.io.series.table.table import Table
+from migwo_torch.io.series.times.zones import MINUTES_A_DAY, new_year, stated_offset
 
 # What the file says of its dates: all, all but the year, or nothing.
 Calendar = Literal["dated", "yearless", "dateless"]
@@ -42,6 +42,7 @@ class Stamps:
     offsets: np.ndarray | None = None  # minutes ahead of UTC, where each stamp states its own
     lengths: np.ndarray | None = None  # minutes, where each stamp is a range
     local_zone: Zone | None = None  # of the site, where the stamps are in another
+    counts_elapsed: bool = False  # periods from midnight, which hide the hour of a clock change
 
 
 def parse_stamps(table: Table, cells: Sequence[str]) -> Stamps:
@@ -53,13 +54,13 @@ def parse_stamps(table: Table, cells: Sequence[str]) -> Stamps:
     dates, clocks, suffixes = zip(*map(split_stamp, cells), strict=True)
     minutes = _each_distinct(clocks, parse_clock)
     _require(table, cells, ~np.isnan(minutes))
-    offsets, ends = _suffixes(table, cells, suffixes, has_dates=any(dates))
+    offsets, ends = _suffixes(table, cells, suffixes, len(set(clocks)) if any(dates) else 0)
 
     calendar: Calendar = "dateless"
     if any(dates):
         days, calendar = parse_days(table, dates, cells)
         if ends is None:
-            _close_days(days, minutes)
+            close_days(days, minutes)
         readings = days * MINUTES_A_DAY + minutes.astype(np.int64)
     else:
         readings = count_days(minutes.astype(np.int64))
@@ -140,7 +141,7 @@ def _day_numbers(dates: list[tuple[int, int, int]]) -> tuple[np.ndarray, Calenda
     return np.array([(dt.date(year, *date[1:]) - _EPOCH).days for date in dates]), "yearless"
 
 
-def _close_days(days: np.ndarray, minutes: np.ndarray) -> None:
+def close_days(days: np.ndarray, minutes: np.ndarray) -> None:
     """Meters write the midnight that ends a day as 00:00 under that day's date: make it 24:00."""
     same_day, is_late = np.diff(days) == 0, minutes >= MINUTES_A_DAY - 60
     beside_evening = np.append(False, same_day & is_late[:-1]) | np.append(
@@ -163,13 +164,14 @@ def _close_year(readings: np.ndarray) -> None:
 
 
 def _suffixes(
-    table: Table, cells: Sequence[str], suffixes: Sequence[str], *, has_dates: bool
+    table: Table, cells: Sequence[str], suffixes: Sequence[str], dated_clocks: int
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
     """Each stamp's UTC offset or the end of its range, where every stamp has one."""
     distinct = set(suffixes)
     if distinct == {""}:
         return None, None
-    tight = not has_dates or len(distinct) > 3  # a zone has two offsets, but a day many ranges
+    # A zone has two offsets, but a day has as many ends of ranges as it has starts.
+    tight = len(distinct) > 3 or len(distinct) >= dated_clocks
     ends = _each_distinct(suffixes, lambda suffix: range_end(suffix, tight=tight))
     offsets = _each_distinct(suffixes, stated_offset)
     if np.isnan(ends).sum() <= min(np.isnan(offsets).sum(), len(ends) / 2):

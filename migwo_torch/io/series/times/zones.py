@@ -24,30 +24,65 @@ _ABBREVIATIONS = (
     ("CST", "CDT", -6, "America/Chicago"),
     ("MST", "MDT", -7, "America/Denver"),
     ("PST", "PDT", -8, "America/Los_Angeles"),
+    ("AKST", "AKDT", -9, "America/Anchorage"),
+    ("ACST", "ACDT", 9.5, "Australia/Adelaide"),
     ("AEST", "AEDT", 10, "Australia/Sydney"),
     ("NZST", "NZDT", 12, "Pacific/Auckland"),
 )
 # Tried in turn for stamps that change their clock but name no zone.
 COMMON_ZONES = (
-    *(zone for *_, zone in _ABBREVIATIONS),
+    "Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Chicago",
+    "America/Denver", "America/Los_Angeles", "Australia/Sydney", "Pacific/Auckland",
     "America/Halifax", "America/Anchorage", "America/Santiago", "America/Sao_Paulo",
     "America/Mexico_City", "Australia/Adelaide", "Asia/Jerusalem", "Africa/Cairo",
 )  # fmt: skip
+_WITHOUT_SUMMER_TIME = {"JST": 9, "KST": 9, "AWST": 8, "SGT": 8, "SAST": 2, "HST": -10}
+_ALL_YEAR = ("CET", "WET", "EET")  # as in the IANA database, these cover their summer time too
+_REGIONS = {"EASTERN": "E", "CENTRAL": "C", "MOUNTAIN": "M", "PACIFIC": "P"}
 
-_ZONE_WORD = re.compile(r"(?:UTC|GMT) ?[-+][\d:]+|[A-Z]+(?:/[A-Z_]+)+", re.IGNORECASE)
+_ZONE_WORD = re.compile(
+    r"Etc/GMT[-+]\d+|(?:UTC|GMT) ?[-+] ?[\d:]+|[A-Z]+(?:/[A-Z_]+(?:-[A-Z]+)*)+", re.IGNORECASE
+)
+_SPELLED = re.compile(
+    r"(AUSTRALIAN )?(EASTERN|CENTRAL|MOUNTAIN|PACIFIC) "
+    r"(?:(EUROPEAN)|(STANDARD)|DAYLIGHT|PREVAILING|TIME)"
+)
 
 
 def zone_named_in(text: str) -> Zone | None:
-    """The zone in a heading such as `MTU (CET/CEST)`, `utc_timestamp` or `Europe/Berlin`."""
+    """The zone in a heading such as `MTU (CET/CEST)`, `utc_timestamp` or `Europe/Berlin`.
+
+    The name of a standard time alone, as `EST`, is that offset all year.
+    """
+    text = text.replace("\u2212", "-")
     for word in _ZONE_WORD.findall(text):
         is_worth_looking_up = not word.lower().startswith("date")
-        if is_worth_looking_up and (zone := parse_zone(word)):
+        if is_worth_looking_up and (zone := parse_zone(word.replace(" ", ""))):
             return zone
-    words = set(re.findall("[A-Z]+", text.upper()))
-    for standard, summer, _, name in _ABBREVIATIONS:
-        if words & ({standard, summer} - {"GMT", "WEST"}):
+    spaced = re.sub("(?<=[a-z])(?=[A-Z]{3})", " ", text).upper()
+    words = set(re.findall("[A-Z]+", spaced))
+    words |= {short[0] + "DT" for short in re.findall(r"\b[ECMP]T\b", text)}
+    words |= {word[0] + "DT" for word in words if re.fullmatch("[ECMP]PT", word)}
+    if found := _SPELLED.search(spaced):
+        kind = "ET" if found[3] else "ST" if found[4] else "DT"
+        words.add("A" * bool(found[1]) + _REGIONS[found[2]] + kind)
+    for standard, summer, hours, name in _ABBREVIATIONS:
+        if words & ({summer} - {"WEST"} | {standard} & {*_ALL_YEAR}):
             return name
-    return dt.UTC if words & {"UTC", "GMT"} or text.endswith("UTC") else None
+        if standard in words - {"GMT"}:
+            return fixed_zone(round(hours * 60))
+    if fixed := words & _WITHOUT_SUMMER_TIME.keys():
+        return fixed_zone(60 * _WITHOUT_SUMMER_TIME[min(fixed)])
+    return dt.UTC if words & {"UTC", "GMT"} else None
+
+
+def keeping_summer_time(zone: Zone) -> list[Zone]:
+    """The zone, and for an offset the common zones whose standard time it is."""
+    if not isinstance(zone, dt.timezone) or zone is dt.UTC:
+        return [zone]
+    year = new_year(2020)
+    offset = standard_offset(zone, year)
+    return [zone, *(name for name in COMMON_ZONES if standard_offset(name, year) == offset)]
 
 
 def stated_offset(suffix: str) -> int | None:
@@ -55,7 +90,9 @@ def stated_offset(suffix: str) -> int | None:
     name = suffix.strip("()").upper()
     for standard, summer, hours, _ in _ABBREVIATIONS:
         if name in (standard, summer):
-            return 60 * (hours + (name == summer))
+            return round(60 * (hours + (name == summer)))
+    if name in _WITHOUT_SUMMER_TIME:
+        return 60 * _WITHOUT_SUMMER_TIME[name]
     zone = parse_zone(name) if re.search(r"\d|^(?:Z|UTC)$", name) else None
     return (
         round(zone.utcoffset(None).total_seconds() / 60) if isinstance(zone, dt.timezone) else None

@@ -19,7 +19,13 @@ _COMPACT = re.compile(
     r"((?:19|20)\d{6})[:T _-]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d{4})?", re.IGNORECASE | re.ASCII
 )
 # Whole hours: `2023-06-12 14`, and the `14 - 15` of power exchanges.
-_HOUR_ONLY = re.compile(r"(\d+[-/.]\d+[-/.]\d+[ T]|(?=\d\d ?- ?\d\d$))(\d\d?)(?: ?- ?(\d\d?))?")
+_HOUR_ONLY = re.compile(r"(\d+[-/.]\d+[-/.]\d+\.?)[ T](\d\d?)(?: ?[-\u2013] ?(\d\d?))?")
+# As people type them: `0-1`, `7am to 11pm`, `22h-6h`, `6.30 - 22.00 Uhr` and `14h`.
+_TYPED_CLOCK = r"([01]?\d|2[0-4])(?:[:.h](\d\d))?(?: ?([ap]\.?m\.?)| ?h| uhr)?"
+_TYPED = re.compile(
+    rf"{_TYPED_CLOCK}(?:(?: ?[-\u2013\u2014~] ?| (?:to|bis|[àa]|tot) ){_TYPED_CLOCK}|(?<=[hr]))",
+    re.IGNORECASE,
+)
 _RANGE = re.compile(r"(?:\(\w+\))? ?(?:- |\u2013|/|to |-(?=\d+[-./]\d))", re.IGNORECASE)
 _DATE_TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _DATE_SHAPE = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d\d?/\d\d?|\d\d?\.\d\d?\.|.*[^\W\d].*")
@@ -51,7 +57,11 @@ def split_stamp(text: str) -> StampText:
         date, hour, minute, second, zone = compact.groups("")
         return StampText(date, f"{hour}:{minute or '00'}:{second or '00'}", zone)
     if hours := _HOUR_ONLY.fullmatch(text):
-        return StampText(hours[1][:-1], f"{hours[2]}:00", f"- {hours[3]}:00" if hours[3] else "")
+        return StampText(hours[1], f"{hours[2]}:00", f"- {hours[3]}:00" if hours[3] else "")
+    # `00:00-05:00` may also be a clock and its offset, which only its column can tell.
+    if (typed := _TYPED.fullmatch(text)) and not re.fullmatch(r"\d+:\d\d-\d+:\d\d", text):
+        start, end = (f"{typed[i]}:{typed[i + 1] or '00'}{typed[i + 2] or ''}" for i in (1, 4))
+        return StampText("", start, f"- {end}" if typed[4] else "")
     clock = _FIRST_CLOCK.search(text)
     if not clock:
         return StampText(text, "", "")
@@ -140,6 +150,6 @@ def range_end(suffix: str, *, tight: bool) -> int | None:
     `tight` also takes `00:00-01:00` for a range; otherwise that is a clock and its UTC offset.
     """
     if _RANGE.match(suffix) or (tight and suffix.startswith("-")):
-        clock = _FIRST_CLOCK.search(suffix)
-        return parse_clock(clock[0]) if clock else None
+        clocks = _FIRST_CLOCK.findall(re.sub(r"(?<=\d)[-+]\d\d:\d\d$", "", suffix))
+        return parse_clock(clocks[0]) if len(clocks) == 1 else None
     return None

@@ -13,19 +13,21 @@ _NAMES = {
     "rupees?|rs": "Rs", "kr": "kr", "z[łl]": "zł", "kč": "Kč", "ft": "Ft", "lei": "lei",
     "baht": "THB", "руб": "RUB", "грн": "UAH",  # noqa: RUF001
 }  # fmt: skip
+_PER = r"(?=\.? ?(?:/|per|pro?|par|[km]wh))"
 # The parts of a currency: how many make a whole, and the currency if only one has that part.
+# Short ones also name areas and columns, so they count only where a unit would stand.
 _PARTS = {
-    "(?:eur|euro|us)?(?:cts?|c[eéê]nt(?:s|i|y|imes?|imos?|avos?|esim[io]|en)?)|snt|sentti\\w*|sen"
-    "|c(?= ?(?:/|per|€|eur|\\$|usd|[km]wh|[)\\]]))|ceur": (100, None),
+    "(?:euro?|us)?c[eéê]nt(?:s|i|y|imes?|imos?|avos?|esim[io]|en)?|euro?cts?|ceur|sentti\\w*"
+    rf"|(?:cts?|c|snt|sen|fen|st){_PER}|(?-i:cts?|c(?=[)\]]| ?[€$]| eur)|snt)": (100, None),
     "¢": (100, "$"),
-    "pence|penny|gbx|p(?= ?(?:/|per|[km]wh|[)\\]]))": (100, "£"),
-    "[öøo]e?re?(?= ?(?:/|per|pr|[km]wh|[)\\]]))|[öø]re": (100, "kr"),
-    "rp|rappen": (100, "CHF"),
-    "gr|grosz\\w*": (100, "zł"),
+    rf"pence|penny|gbx|p{_PER}|(?-i:p)(?=[)\]])": (100, "£"),
+    f"[öø]re|oe?re{_PER}": (100, "kr"),
+    rf"rappen|rp(?:{_PER}|(?=\.))": (100, "CHF"),
+    rf"grosz\w*|gr{_PER}": (100, "zł"),
     "pais[ae]": (100, "Rs"),
-    "bani|kuru[sş]|коп\\w*|hal[eé][rř]\\w*|fill[eé]r|satang|agorot|halalas?|fen|分": (100, None),
-    "mills?(?= ?(?:/|per|[km]wh|[)\\]]))|mills": (1000, "$"),
-    "millimes?|baisa|m€": (1000, None),
+    r"bani|kuru[sş]|коп\w*|hal[eé][rř]\w*|fill[eé]r|satang|agorot|halalas?|分": (100, None),
+    f"mills?{_PER}|(?-i:mills)": (1000, "$"),
+    "millimes?|baisa|(?-i:m€)": (1000, None),
 }
 _WORD = r"(?<![^\W\d])(?:{})(?![^\W\d])"
 _SIGN = re.compile(r"(?:(?<![A-Za-z])[A-Z]{1,2})?\$|[€£¥₹₩₽₺₪₴฿元円]")
@@ -34,6 +36,7 @@ _PER_ENERGY = re.compile(
     r"(?:([kmg]?)w[ ·-]?h|(kilo|mega)watt|([км])вт)",
     re.IGNORECASE,
 )
+_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _KWH = {"": 1e-3, "k": 1.0, "к": 1.0, "m": 1e3, "м": 1e3, "g": 1e6}
 
 
@@ -46,22 +49,25 @@ class Money(NamedTuple):
 
 
 def money_in(label: str) -> Money:
-    text = label[:300].replace("_", " ")
+    text = re.sub(f"_|(?<=[a-z])(?={_CODES})", " ", label[:300])
+    per = _PER_ENERGY.search(text)
+    kwh = _KWH[(per[1] or per[2] or per[3] or "")[:1].lower()] if per else None
+    # Brackets that hold the whole unit outweigh the words around them.
+    units = [unit for unit in _BRACKETED.findall(text) if _PER_ENERGY.search(unit)]
+    currency, parts = next(filter(any, map(_currency_and_parts, [*units, text])), (None, None))
+    return Money(currency, parts, kwh)
 
+
+def _currency_and_parts(text: str) -> tuple[str | None, int | None]:
     def has(words: str) -> re.Match[str] | None:
         return re.search(_WORD.format(words), text, re.IGNORECASE)
 
     parts, implied = next((part for words, part in _PARTS.items() if has(words)), (None, None))
     # In small letters, a code such as `try` is one only where a unit would stand.
-    code = re.search(_WORD.format(_CODES), text) or has(
-        rf"eur|usd|gbp|(?:{_CODES})(?= ?(?:/|per|[km]wh|$))|(?:{_CODES})(?=per|[km]wh|ct|cent)\w+"
-    )
+    code = has(rf"(?-i:{_CODES})|eur|usd|gbp|(?:{_CODES})(?:{_PER}|(?:per)?[km]wh)")
+    code = code or (None if parts else re.search(r"(?<=[(\[])[A-Z]{3}(?= ?/)", text))
     sign = _SIGN.search(text)
     currency = code[0][:3].upper() if code else sign[0] if sign else None
     currency = currency or next((name for words, name in _NAMES.items() if has(words)), None)
-    currency = currency or ("EUR" if has(r"euro\w+(?<=[ts])|ceur") else implied)
-    if "GBp" in text:
-        parts = 100
-    per = _PER_ENERGY.search(text)
-    kwh = _KWH[(per[1] or per[2] or per[3] or "")[:1].lower()] if per else None
-    return Money(currency, parts or (1 if currency else None), kwh)
+    currency = currency or ("EUR" if has(r"euro?c\w+|ceur") else implied)
+    return currency, 100 if "GBp" in text else parts or (1 if currency else None)

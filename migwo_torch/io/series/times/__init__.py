@@ -1,0 +1,1 @@
+"""When each row of a table is: its stamp, its length and its clock."""
