@@ -134,6 +134,7 @@ def _worst(table: pd.DataFrame, which: str) -> str:
         each, count = max(1, _MOST_VIOLATIONS // table["kind"].nunique()), len(table)
         table = table.sort_values("excess", ascending=False).groupby("kind").head(each)
         line = f"The worst {len(table)} of {count:,}{which}; violations.csv has them all:"
+    table = table.dropna(axis=1, how="all")
     shown = table.map(_plain).rename(columns=lambda name: name.replace("_", " ").capitalize())
     return _section(Section("", [line], shown, "violations.csv"))
 

@@ -64,8 +64,8 @@ def with_inputs(
         name = f"inputs_{place + 1}" if place else "inputs"
         lanes = _lanes(digest["input_series"])
         plots[name] = Plot(
-            "Every input series on its average day, and over its whole span with the range of "
-            "its values." + " The dates studied are marked." * bool(dates),
+            "Every input series on its average day, scaled to the grey figure, and over its whole "
+            "span with the range of its values." + " The dates studied are marked." * bool(dates),
             partial(_draw, digest, lanes, dates),
             (9.5, 1 + 0.55 * len(lanes)),
         )
@@ -151,9 +151,10 @@ def _draw(digest: Digest, lanes: list[np.ndarray], dates: Sequence[str], figure:
     for place, rows in enumerate(lanes):
         chosen = series.iloc[rows]
         low, high = min(0, chosen["min"].min()), max(0, chosen["max"].max())
-        on_day, on_span = (
-            0.82 * (values[rows] - low) / (high - low or 1) - place for values in (typical, spans)
-        )
+        least, most = min(0, np.nanmin(typical[rows])), max(0, np.nanmax(typical[rows]))
+        on_span = 0.82 * (spans[rows] - low) / (high - low or 1) - place
+        on_day = 0.82 * (typical[rows] - least) / (most - least or 1) - place
+        daily.text(24.3, 0.82 - place, _short(most), color=GREY, fontsize=7.5, va="top")
         daily.plot(hours[0], on_day.T, color=BLUE, linewidth=1.3)
         bounds = np.fmin.reduce(on_span[..., 0]), np.fmax.reduce(on_span[..., 2])
         whole.fill_between(time, *bounds, color=BLUE, alpha=0.22, linewidth=0)

@@ -5,7 +5,7 @@ import pandas as pd
 from migwo_torch.report.savings import Goal, unpriced_remark
 from migwo_torch.report.sweep.experiment import BEFORE, EQUAL_EFFORT, FIGURES, Experiment, is_repeat
 from migwo_torch.report.sweep.statistics import SIGNIFICANCE, comparisons, ranking
-from migwo_torch.report.wording import counted, listed, number
+from migwo_torch.report.wording import counted, number
 
 _MOST_IN_HEADLINE = 4
 _MOST_REMARKS = 8
@@ -60,6 +60,7 @@ def _stage(figure: str, rows: pd.DataFrame, ranked: pd.DataFrame, tests: pd.Data
     goal, best = rows["goal"].iloc[0], ranked.iloc[0]
     effort = number(rows["equal_effort_evaluations"].max(), 0)
     when, what = f"At equal effort ({effort} evaluations)", "fitness"
+    what += " (not net of restoring the SOC)" * bool(rows["refill"].astype(float).abs().max() > 0)
     if figure == BEFORE:
         is_equal = rows[EQUAL_EFFORT].notna().all() and is_repeat(rows, EQUAL_EFFORT)
         when = "Before the polish" + f", at equal effort ({effort} evaluations)" * bool(is_equal)
@@ -79,7 +80,11 @@ def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
     rivals = ranked[ranked["kept"] == ranked["kept"].iloc[0]]
     shown = rivals["mean"].map(number)
     tied, rest = shown[shown == shown.iloc[0]], shown[shown != shown.iloc[0]]
-    said = f"with {listed(tied.index, ' and with ')}" + " alike" * (len(tied) > 1)
+    said = f"with {tied.index[0]}"
+    if len(tied) == len(ranked):
+        said = f"the same with all {len(tied)} choices of settings"
+    elif len(tied) > 1:
+        said += f" and {counted(len(tied) - 1, 'other choice')} of settings alike"
     if rest.empty:
         return said
     said += f"; next is {rest.iloc[0]}, with {rest.index[0]}"

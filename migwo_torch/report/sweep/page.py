@@ -47,12 +47,13 @@ def sweep_outcome(
     if experiment.is_seeded:
         tables |= {"groups": statistics.group_table(experiment), "rank_sum": tests}
         sections = [_spread(experiment, tables["groups"]), _tests(tests)]
-    if any("violations" in job for job in jobs):
-        broken = [
-            {"job": name, **row}
-            for name, job in zip(names, jobs, strict=True)
-            for row in job.get("violations", ())
-        ]
+    broken = [
+        {"job": name, **row}
+        for name, job in zip(names, jobs, strict=True)
+        for row in job.get("violations", ())
+    ]
+    # An empty list would say that no limit is broken, and not every task lists them.
+    if broken or (done["feasible"].notna().any() and not done["feasible"].eq(False).any()):
         tables["violations"] = pd.DataFrame(broken, columns=[*_VIOLATION_COLUMNS, "out_of_reach"])
     assumptions = [job["assumptions"] for job in jobs if "assumptions" in job] or [[]]
     overview, keys = _overview(experiment)
@@ -87,7 +88,8 @@ def _note(experiment: Experiment) -> str:
     said = ["Each figure is the mean over the seeds."] * experiment.is_seeded
     said += [f"The objective is {goals[0].name}."] if len(goals) == 1 else []
     refilled = experiment.done["refill"].astype(float).abs().max() > 0
-    return " ".join(said + ["It is net of restoring the initial SOC."] * bool(refilled))
+    but = ", but not at equal effort" * (EQUAL_EFFORT in _worth_showing(experiment))
+    return " ".join(said + [f"It is net of restoring the initial SOC{but}."] * bool(refilled))
 
 
 def _key_columns(experiment: Experiment, rows: pd.Index) -> pd.DataFrame:

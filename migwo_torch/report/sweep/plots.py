@@ -26,7 +26,8 @@ _LONGEST_NAME = 70
 
 
 def comparison_plots(experiment: Experiment) -> dict[str, Plot]:
-    done, plots = experiment.done, {}
+    done = experiment.done
+    plots: dict[str, Plot] = {}
     goals = done.groupby("goal", sort=False)
     for key, figure in FIGURES.items():
         if not figure.plot:
@@ -52,7 +53,7 @@ def _compared(
     values = rows[key].round(FIGURES[key].decimals + 1)  # or rounding errors would fill the axis
     if not experiment.is_seeded:
         draw = partial(_along_setting, experiment.settings.loc[rows.index], values, title)
-        return {f"compare_{name}": Plot(f"{title}, for each job.", draw)}
+        return {f"compare_{name}": Plot(f"{title}, for each job.", draw, (8, 3.2))}
     groups = list(values.groupby(rows["group"], sort=False))
     caption = f"{title}, over the seeds: quartiles, range, the mean as a diamond, and each seed."
     caption += f" The first {_MOST_BOXES} of {len(groups)} groups." * (len(groups) > _MOST_BOXES)
