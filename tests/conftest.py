@@ -42,7 +42,10 @@ def georgia(shared_data):
 
 @pytest.fixture
 def migwo(tmp_path, monkeypatch, capsys):
-    """Runs the command in this process, in an empty folder, small and with no plots by default."""
+    """Runs the command in this process, in an empty folder, small and with no plots by default.
+
+    `plots="dry"` runs the drawing code but rasterises nothing, which is several times quicker.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, folder="run", small=True, plots=False, may_fail=False):
@@ -55,7 +58,9 @@ def migwo(tmp_path, monkeypatch, capsys):
             "summarize" not in given
         )
         monkeypatch.setattr(sys, "argv", ["migwo", *arguments, *extra])
-        with pytest.raises(SystemExit) as stopped:
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stopped:
+            if plots == "dry":
+                patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
             cli.main()
         code, printed = stopped.value.code, capsys.readouterr()
         # A report stands a plot that fails, but no test should unless it asks to.

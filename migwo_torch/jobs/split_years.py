@@ -21,7 +21,7 @@ _RANGE_KEYS = ("task.start", "task.end", "task.part", "task.parts")
 def merge_years(
     folder: Path, jobs: list[Job], header: dict[str, Any], report: dict[str, Any]
 ) -> tuple[list[str], bool]:
-    """Returns a remark on each set of parts, and whether they could all be joined."""
+    """Returns a sentence or two on each set of parts, and whether they could all be joined."""
     split = [parts for parts in _same_but_for_dates(jobs) if len(parts) > 1]
     common = [set.intersection(*(set(job["overrides"]) for job in parts)) for parts in split]
     remarks, is_whole = [], True

@@ -39,10 +39,10 @@ def summarize(folder: Path) -> int:
     header |= devices if finished else {}
     table, is_whole = results_table(jobs), False
     try:
-        remarks, is_whole = merge_years(folder, list(finished.values()), header, report)
+        merged, is_whole = merge_years(folder, list(finished.values()), header, report)
         found = {row: read_curves(folder, job) for row, job in finished.items()}
         curves = {row: effort_curve(runs) for row, runs in found.items() if len(runs)}
-        outcome = _with_inputs(sweep_outcome(table, jobs, curves, remarks), folder, finished)
+        outcome = _with_inputs(sweep_outcome(table, jobs, curves, merged), folder, finished)
     except Exception as error:  # whatever else fails, the user gets the table
         traceback.print_exc()
         said = f"The jobs could not be compared ({describe(error)}); results.csv lists them."

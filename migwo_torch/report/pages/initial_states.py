@@ -71,7 +71,7 @@ def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
     }
     if goal.objective != "loss":
         plots["saving"] = Plot(
-            f"The saving of {goal.name} from each initial state.",
+            f"The saving in {goal.name} from each initial state.",
             partial(_by_state, days["saving"], days["soc0"], f"Saving ({label(goal.unit)})"),
         )
     return Outcome(

@@ -21,7 +21,7 @@ def planning_plots(
     daily = " on the average day" * (goal.objective == "peak")
     return {
         "monthly_saving": Plot(
-            f"The saving of {goal.name}{daily}, by month.", partial(_months, months, goal)
+            f"The saving in {goal.name}{daily}, by month.", partial(_months, months, goal)
         ),
         "voltage": Plot(
             "Each day's highest and lowest bus voltage, and any voltage limit that is broken.",

@@ -37,8 +37,8 @@ FIGURES = {
     "max_voltage_pu": Figure("Highest voltage (pu)", 4, "max_voltage_pu"),
     "max_current_a": Figure("Highest current (A)", 1),
     "max_loading_percent": Figure("Highest loading (%)", 1, "max_loading_percent"),
-    "migwo_better": Figure("Functions won by MIGWO", 0, "migwo_better", higher_is_better=True),
-    "custom_better": Figure("Functions won by yours", 0, "custom_better", higher_is_better=True),
+    "migwo_better": Figure("Functions won by MIGWO", 1, "migwo_better", higher_is_better=True),
+    "custom_better": Figure("Functions won by yours", 1, "custom_better", higher_is_better=True),
     "seconds": Figure("Time (s)", 1, "seconds"),
 }
 # Jobs that differ in one of these answer different questions, so none of them is "the best".
@@ -51,8 +51,9 @@ class Experiment:
     """`settings` and `done` share the index of the results table.
 
     `done` has the `FIGURES` of the finished jobs. Its `group` names a job's settings but the
-    seed. Jobs with one `question` have savings that can be ranked; those with one `problem` also
-    have the same figure without a battery, so their objectives can be.
+    seed, and is made of a `question` and a `choice`. Jobs with one question have savings that can
+    be ranked; those with one `problem` also have the same figure without a battery, so their
+    objectives can be.
     """
 
     settings: pd.DataFrame  # as text, those that vary
@@ -92,10 +93,12 @@ def build_experiment(
     kept = ("task", "feasible", "unpolished_feasible", "reference", "refill", "stored_change_kwh")
     done = done.join(said.reindex(columns=[*kept, *_CHOICES], fill_value=None))
     done["goal"] = pd.Series([_goal(jobs[row]) for row in finished], finished, object)
-    done["group"] = _names(settings.drop(columns="seed", errors="ignore"))[finished]
-    done["question"] = _names(settings.filter(_QUESTION_KEYS))[finished]
-    if done.groupby("question")["goal"].nunique().max() > 1:  # such as two currencies
-        done["question"] = done["group"]
+    keys = settings.columns.drop("seed", errors="ignore")
+    asked = keys.intersection(_QUESTION_KEYS, sort=False)
+    if done.groupby(_names(settings[asked]))["goal"].nunique().max() > 1:  # as for two currencies
+        asked = keys
+    for column, chosen in (("group", keys), ("question", asked), ("choice", keys.drop(asked))):
+        done[column] = _names(settings[chosen])[finished]
     same = [done["question"], done["base_objective"].round(6)]
     done["problem"] = done.groupby(same, dropna=False, sort=False).ngroup()
     experiment = Experiment(settings, table["status"], done, curves)

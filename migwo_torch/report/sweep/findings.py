@@ -13,19 +13,24 @@ _TOO_FEW_SEEDS = 3  # against as many, the smallest p is 0.1
 _PEAK_OF = {"year": " on the average day", "siting": ", summed over the days,"}
 
 
-def findings(experiment: Experiment, tests: pd.DataFrame) -> tuple[str, list[str]]:
-    """The headline and the remarks."""
-    done, answers, stages = experiment.done, [], []
+def findings(
+    experiment: Experiment, tests: pd.DataFrame, merged: list[str]
+) -> tuple[str, list[str]]:
+    """The headline and the remarks. `merged` describes the years that were joined from parts."""
+    done = experiment.done
+    answers: list[str] = []
+    stages: list[str] = []
     for figure, rows in comparisons(experiment):
         ranked, question = ranking(rows, figure), rows["question"].iloc[0]
-        if figure != "saving":
-            if len(ranked) > 1 and experiment.compares_methods:
-                stages.append(_stage(figure, rows, ranked, tests))
-            continue
-        answer = _saving(rows, ranked, tests) if len(ranked) else _load_flows(rows)
-        if answer:
-            answers.append(f"With {question}, t{answer[1:]}" if question else answer)
+        if figure == "saving":
+            said, into = _saving(rows, ranked, tests) if len(ranked) else _load_flows(rows), answers
+        else:
+            is_wanted = len(ranked) > 1 and experiment.compares_methods
+            said, into = _stage(figure, rows, ranked, tests) if is_wanted else "", stages
+        if said:
+            into.append(f"With {question}, {said[0].lower()}{said[1:]}" if question else said)
     headline = [f"{len(done)} of {counted(len(experiment.status), 'job')} finished."]
+    answers = merged or answers  # a part of a year answers nothing
     if len(answers) <= _MOST_IN_HEADLINE:
         headline, answers = headline + answers, []
     if broken := int(done["feasible"].eq(False).sum()):
@@ -33,8 +38,9 @@ def findings(experiment: Experiment, tests: pd.DataFrame) -> tuple[str, list[str
     remarks = answers + stages
     if (hidden := len(remarks) - _MOST_REMARKS) > 0:
         remarks[_MOST_REMARKS:] = [f"{counted(hidden, 'more comparison')}: see the tables."]
-    if len(tests) and done.groupby("group").size().max() <= _TOO_FEW_SEEDS:
-        remarks.append("With so few seeds no difference can be significant; run four or more.")
+    is_small = done.groupby("group").size().max() <= _TOO_FEW_SEEDS
+    if is_small and tests["p_holm"].min() >= SIGNIFICANCE:
+        remarks.append("So few seeds can hardly show a significant difference; run four or more.")
     for goal, rows in done.groupby("goal", sort=False):
         remarks += unpriced_remark(Goal(*goal), rows)
     return " ".join(headline), list(dict.fromkeys(remarks))
@@ -44,14 +50,14 @@ def _saving(rows: pd.DataFrame, ranked: pd.DataFrame, tests: pd.DataFrame) -> st
     goal, seeds = rows["goal"].iloc[0], ranked["seeds"].iloc[0]
     best = rows[rows["group"] == ranked.index[0]].dropna(subset="saving")
     saving, base = best["saving"], best["base_objective"].mean()
-    what = "mean " * bool(seeds > 1) + f"saving of {goal.name}"
+    what = "mean " * bool(seeds > 1) + f"saving in {goal.name}"
     what += _PEAK_OF.get(best["task"].iloc[0], "") * (goal.objective == "peak")
     what += f" over {seeds} seeds" * bool(seeds > 1)
     of_base = f" of {goal.amount(base)} without a battery" * bool(pd.notna(base))
     amount = f"{goal.amount(saving.mean())} ({number(best['saving_percent'].mean())} %{of_base})"
     if len(ranked) == 1:
         spread = f", from {number(saving.min())} to {number(saving.max())}" * bool(seeds > 1)
-        alone = f", with {ranked.index[0]}" * (ranked.index[0] != rows["question"].iloc[0])
+        alone = f", with {ranked['choice'].iloc[0]}" * bool(ranked["choice"].iloc[0])
         return f"The {what} is {amount}{spread}{alone}."
     return f"The largest {what}{_among(ranked)} is {amount}, {_against('saving', ranked, tests)}."
 
@@ -80,14 +86,14 @@ def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
     rivals = ranked[ranked["kept"] == ranked["kept"].iloc[0]]
     shown = rivals["mean"].map(number)
     tied, rest = shown[shown == shown.iloc[0]], shown[shown != shown.iloc[0]]
-    said = f"with {tied.index[0]}"
+    said = f"with {ranked.at[tied.index[0], 'choice']}"
     if len(tied) == len(ranked):
         said = f"the same with all {len(tied)} choices of settings"
     elif len(tied) > 1:
         said += f" and {counted(len(tied) - 1, 'other choice')} of settings alike"
     if rest.empty:
         return said
-    said += f"; next is {rest.iloc[0]}, with {rest.index[0]}"
+    said += f"; next is {rest.iloc[0]}, with {ranked.at[rest.index[0], 'choice']}"
     pair = tests.set_index(["figure", "group", "other"])["p_holm"]
     p_holm = pair.get((figure, tied.index[0], rest.index[0]))
     if p_holm is None:
@@ -98,7 +104,7 @@ def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
 
 def _load_flows(rows: pd.DataFrame) -> str:
     """Empty for jobs of any other task."""
-    means = rows[rows["task"] == "power_flow"].groupby("group", sort=False)[list(FIGURES)].mean()
+    means = rows[rows["task"] == "power_flow"].groupby("choice", sort=False)[list(FIGURES)].mean()
     loss = ("loss_kwh", "kWh") if means["loss_kwh"].notna().all() else ("loss_kw", "kW")
     extremes = (
         ("lowest voltage is", "min_voltage_pu", "pu", True),

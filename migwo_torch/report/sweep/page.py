@@ -31,13 +31,13 @@ _MOST_KEYS = 3  # more settings share one column
 
 
 def sweep_outcome(
-    table: pd.DataFrame, jobs: list[Job], curves: Mapping[int, pd.Series], remarks: list[str]
+    table: pd.DataFrame, jobs: list[Job], curves: Mapping[int, pd.Series], merged: list[str]
 ) -> Outcome:
     """`curves` holds the `effort_curve` of each job that searched, by its row."""
     experiment = build_experiment(table, jobs, curves)
     done, names = experiment.done, experiment.names(list(experiment.settings))
     tests = statistics.rank_sum_table(experiment)
-    headline, found = findings(experiment, tests)
+    headline, found = findings(experiment, tests, merged)
     effort = done[[EQUAL_EFFORT, "equal_effort_evaluations"]].dropna(axis=1, how="all")
     tables = {"results": pd.concat([table.iloc[:, :-2], effort, table.iloc[:, -2:]], axis=1)}
     plots, sections = comparison_plots(experiment), []
@@ -65,7 +65,7 @@ def sweep_outcome(
         plots,
         [note for note in assumptions[0] if all(note in each for each in assumptions)],
         tables.get("violations"),
-        found + remarks + _failures(table, names),
+        found + _failures(table, names),
         overview_note=_note(experiment),
         overview_keys=keys,
         sections=[section for section in sections if len(section.table)],

@@ -21,7 +21,12 @@ def ranking(rows: pd.DataFrame, figure: str) -> pd.DataFrame:
     column = {BEFORE: "unpolished_feasible", EQUAL_EFFORT: None}.get(figure, "feasible")
     kept = rows[column].ne(False) if column else True
     groups = rows.assign(kept=kept).groupby("group", sort=False)
-    table = groups.agg(mean=(figure, "mean"), seeds=(figure, "size"), kept=("kept", "all"))
+    table = groups.agg(
+        mean=(figure, "mean"),
+        seeds=(figure, "size"),
+        kept=("kept", "all"),
+        choice=("choice", "first"),
+    )
     order = [False, not FIGURES[figure].higher_is_better]
     return table.sort_values(["kept", "mean"], ascending=order, kind="stable")
 
