@@ -101,6 +101,22 @@ objective:
   export_price_per_kwh: null
   wear_cost_per_kwh: 0.0
 
+forecast:
+  source: perfect  # or persistence, or file
+  path: null
+  scenarios: 0
+
+# For task=siting, year and sizing. No cost is assumed.
+economics:
+  cost_per_kwh: null
+  cost_per_kw: null
+  upkeep_fraction: null  # of the investment, each year
+  life_years: 15
+  life_cycles: null
+  discount_rate: 0.07
+  demand_charge_per_kw_month: null
+  loss_price_per_kwh: null
+
 optimizer:
   name: ???
   function: null  # for optimizer=custom: my_module.my_search

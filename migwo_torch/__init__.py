@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from migwo_torch.scheduling.api import schedule as schedule
     from migwo_torch.scheduling.api import schedule_days as schedule_days
     from migwo_torch.scheduling.model.battery import Battery as Battery
+    from migwo_torch.scheduling.model.forecast import Forecast as Forecast
     from migwo_torch.scheduling.model.method import Exact as Exact
     from migwo_torch.scheduling.model.method import Method as Method
     from migwo_torch.scheduling.model.network import Generator as Generator
@@ -48,6 +49,7 @@ _EXPORTS = {
     "scheduling.problem": ["Problem"],
     "scheduling.api": ["schedule", "schedule_days"],
     "scheduling.model.battery": ["Battery"],
+    "scheduling.model.forecast": ["Forecast"],
     "scheduling.model.method": ["Exact", "Method"],
     "scheduling.model.network": ["Generator", "Network"],
     "scheduling.model.objective": ["Cost"],

@@ -8,6 +8,7 @@ MAX_LOOKAHEAD_HOURS = 24 * 14
 MAX_BATTERIES = 200
 MAX_POPULATION = 1_000_000
 MAX_ITERATIONS = 1_000_000
+MAX_SCENARIOS = 366
 MAX_RUNS = 1_000
 MAX_PACK_VALUES = 200_000_000  # wolves times variables searched at once
 MAX_FLOW_VALUES = 200_000_000  # steps times buses held at once by a task

@@ -14,8 +14,9 @@ from migwo_torch.io.series.options import checked_options
 from migwo_torch.jobs.config_errors import unknown_key
 from migwo_torch.jobs.own_optimizer import OwnFunction
 from migwo_torch.jobs.task_checks import task_problems
-from migwo_torch.limits import MAX_BATTERIES, MAX_SEED
+from migwo_torch.limits import MAX_BATTERIES, MAX_SCENARIOS, MAX_SEED
 from migwo_torch.optim.optimizers import GWO, MIGWO
+from migwo_torch.planning.economics import Economics
 from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.scheduling.model.method import Exact, Method, Newton
 
@@ -28,6 +29,7 @@ _PATH_KEYS = (
     ("network", "loads_path"),
     ("profiles", "path"),
     ("prices", "path"),
+    ("forecast", "path"),
 )
 
 
@@ -38,6 +40,7 @@ class Settings:
     choice: GWO | MIGWO | Exact | Newton | OwnFunction  # of `optimizer=`
     method: Method
     soc0: tuple[float, ...] | None  # for the tasks that compare initial states
+    economics: Economics
 
     @property
     def task(self) -> Config:
@@ -79,8 +82,11 @@ def check_settings(config: Config, start: Path | None = None) -> Settings:
     method = attempt(lambda: pick(Method, config["optimizer"]))
     soc0 = None if any(problems) else attempt(lambda: _initial_states(config))
     batteries = attempt(lambda: _batteries(config["battery"], soc0))
+    economics = attempt(lambda: pick(Economics, config["economics"]))
+    if economics and config["task"]["name"] in ("siting", "year"):
+        attempt(lambda: economics.check_benefit(config["objective"]["name"]))
     raise_problems("", problems)
-    return Settings(config, batteries, optimizer, method, soc0)
+    return Settings(config, batteries, optimizer, method, soc0, economics)
 
 
 def _optimizer(section: Config, start: Path) -> GWO | MIGWO | Exact | Newton | OwnFunction:
@@ -119,9 +125,12 @@ def _key_problems(config: Config) -> list[str | None]:
 
 def _value_problems(config: Config) -> list[str | None]:
     network, objective, report = config["network"], config["objective"], config["report"]
+    forecast = config["forecast"]
     found = [
         choice_problem("network", network["name"], ("ieee33_adn", "ieee33", "file")),
         choice_problem("objective", objective["name"], ("loss", "energy", "cost", "peak")),
+        choice_problem("forecast.source", forecast["source"], ("perfect", "persistence", "file")),
+        number_problem("forecast.scenarios", forecast["scenarios"], 0, MAX_SCENARIOS, whole=True),
         choice_problem("network.absolute_kw", network["absolute_kw"], (True, False)),
         choice_problem("report.plots", report["plots"], (True, False)),
         *(
@@ -160,6 +169,8 @@ def _value_problems(config: Config) -> list[str | None]:
             for key in reading
             if network.get(key) is not None
         ]
+    if forecast["source"] == "file" and forecast["path"] is None:
+        found.append("forecast.source=file needs forecast.path, a file of forecast profiles")
     if objective["name"] == "cost" and config["prices"]["path"] is None:
         found.append("objective=cost needs prices.path, a file of prices")
     return found

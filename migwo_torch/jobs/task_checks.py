@@ -7,7 +7,8 @@ from migwo_torch.errors import choice_problem, number_problem
 from migwo_torch.io.feeders.options import as_list
 from migwo_torch.limits import MAX_LOOKAHEAD_HOURS, MAX_POPULATION, MAX_RUNS
 
-_SWITCHES = ("carry_soc", "shifted", "ablation")
+_SWITCHES = ("carry_soc", "shifted", "ablation", "with_battery")
+_FORECAST_TASKS = ("day_ahead", "soc0", "year", "siting")
 _WHOLE_NUMBERS = {"days": 366, "parts": 10_000, "runs": MAX_RUNS, "samples": 10**10}
 _CHOICES: dict[str, list[Any]] = {
     "functions": [f"F{n}" for n in range(1, 24)],
@@ -34,6 +35,11 @@ def task_problems(config: dict[str, Any]) -> list[str | None]:
                 "task.carry_soc makes each day depend on the last, so it cannot be split; set "
                 "task.parts=1"
             )
+    if config["forecast"]["source"] != "perfect" and name not in _FORECAST_TASKS:
+        found.append(
+            f"task={name} works on what happens, not on a forecast; leave forecast.source out, or "
+            f"use task={', '.join(_FORECAST_TASKS)}"
+        )
     if name == "power_flow":
         ranged = task["start"] is not None or task["end"] is not None
         if config["date"] is not None and ranged:
@@ -47,11 +53,12 @@ def task_problems(config: dict[str, Any]) -> list[str | None]:
         )
     if name == "benchmark" and config["optimizer"]["runs"] != 1:
         found.append("optimizer.runs is for schedules; task=benchmark takes task.runs")
-    if name == "siting" and any(
+    if name in ("siting", "sizing") and any(
         isinstance(v, list) and len(v) > 1 for v in config["battery"].values()
     ):
         found.append(
-            "task=siting places one battery; list candidates in task.buses and task.capacity_kwh"
+            f"task={name} places one battery; list candidates in task.buses"
+            + " and task.capacity_kwh" * (name == "siting")
         )
     return found
 
@@ -73,6 +80,10 @@ def _setting_problems(key: str, value: Any) -> list[str | None]:
             number_problem(setting, n, 1, MAX_POPULATION // 10, whole=True)
             for n in as_list(value) or [None]
         ]
+    if key == "hours":
+        return [number_problem(setting, value, 0.1, 100)]
+    if key == "power_factor":
+        return [number_problem(setting, value, -1, 1)]
     if key == "lookahead_hours":
         return [number_problem(setting, value, 0, MAX_LOOKAHEAD_HOURS)]
     return [_date_problem(setting, value)] if key in ("start", "end") else []

@@ -10,6 +10,7 @@ from migwo_torch.optim.optimizers import MIGWO
 from migwo_torch.scheduling.arguments import as_demand, listed, whole_horizon
 from migwo_torch.scheduling.many_days import solve_days
 from migwo_torch.scheduling.model.battery import Battery
+from migwo_torch.scheduling.model.forecast import Forecast
 from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.model.network import Network
 from migwo_torch.scheduling.model.objective import Cost, Operation
@@ -56,12 +57,14 @@ def schedule_days(
     optimizer: Optimizer | None = None,
     method: Method | None = None,
     seed: int = 0,
+    forecast: Forecast | None = None,
 ) -> Schedules:
     """Schedule each day of `profiles` on its own, from each of the initial states `soc0`.
 
     With `lookahead_hours` (0 or more), the SOC is carried from day to day instead, and each day
     is planned together with that many hours after it. With a `Cost`, "near_start" ends each day
     exactly where it began, since the next day would otherwise start on energy that nobody bought.
+    With a `forecast`, the days are planned on that, and the figures are those that result.
     """
     demand = as_demand(network, profiles, None)
     optimizer = optimizer or MIGWO(population=700, iterations=50)
@@ -74,5 +77,6 @@ def schedule_days(
         seed,
         soc0,
         lookahead_hours,
+        forecast=forecast,
     )
     return join(list(solve_days(study, demand.days())))

@@ -8,7 +8,6 @@ from itertools import groupby
 from operator import itemgetter
 
 import torch
-from torch import Tensor
 
 from migwo_torch.compute.threads import map_side_by_side
 from migwo_torch.scheduling.model.demand import Day
@@ -37,7 +36,7 @@ def solve_days(
         study.check(batch)
     if study.lookahead_hours is not None:
         for batch in batches:
-            before = solve_batch(study, batch, _final_soc(study, before) if before else None)
+            before = solve_batch(study, batch, before)
             yield before
         return
     if not study.solver.is_thread_safe:
@@ -72,20 +71,13 @@ def _days_a_batch(study: Study, steps: int) -> int:
     # Days that a solver takes one at a time are also saved one at a time.
     if study.lookahead_hours is not None or not study.solver.is_thread_safe:
         return 1
-    feeder, values = study.demand.feeder, steps * len(study.soc0_labels())
+    feeder, values = study.demand.feeder, steps * len(study.starts) * study.scenarios
     size = min(_MOST_DAYS, _FLOW_VALUES // (values * max(len(feeder.buses), _LEAST_WIDTH)))
     values *= study.solver.plans_held(study.method) * len(study.batteries)
     size = min(
         size, (_WOLF_VALUES_CPU if feeder.device.type == "cpu" else _WOLF_VALUES_GPU) // values
     )
     return max(size, 1)
-
-
-def _final_soc(study: Study, before: Schedules) -> Tensor:
-    """[starts, batteries]"""
-    table = before.schedule
-    soc = table["soc"][table["time"] == table["time"].iloc[-1]]
-    return torch.tensor(soc.to_numpy()).view(-1, len(study.batteries))
 
 
 def with_refill(study: Study, stored: Schedules) -> Schedules:

@@ -18,9 +18,10 @@ from migwo_torch.limits import (
     MAX_SEED,
 )
 from migwo_torch.optim.optimizers import MIGWO
-from migwo_torch.scheduling.model.batch import Batch
+from migwo_torch.scheduling.model.batch import Batch, Scenarios
 from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.scheduling.model.demand import Day, Demand
+from migwo_torch.scheduling.model.forecast import Forecast, Outlook
 from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.model.objective import Cost, build_objective
 from migwo_torch.scheduling.model.storage import build_storage
@@ -46,6 +47,7 @@ class Study:
     soc0: Sequence[float] | None = None
     lookahead_hours: float | None = None
     day_by_day: bool = False
+    forecast: Forecast | None = None  # else the days are planned on what happens
 
     def __post_init__(self) -> None:
         found = [number_problem("seed", self.seed, 0, MAX_SEED, whole=True)]
@@ -55,6 +57,8 @@ class Study:
             found.append(f"give from 1 to {MAX_BATTERIES} batteries, each a Battery")
         if not isinstance(self.method, Method):
             found.append(f"method is {self.method!r}; give Method(...)")
+        if not isinstance(self.forecast, Forecast | None):
+            found.append(f"forecast is {self.forecast!r}; give Forecast(...), or None")
         if self.soc0 is not None and not 0 < len(set(self.soc0)) == len(self.soc0):
             found.append(f"task.soc0 is {list(self.soc0)}; give one or more different values")
         if self.lookahead_hours is not None:
@@ -62,11 +66,20 @@ class Study:
                 number_problem("task.lookahead_hours", self.lookahead_hours, 0, MAX_LOOKAHEAD_HOURS)
             )
         raise_problems("", found)
-        _ = self.solver, self.starts, self.sites  # each checks its own input
+        _ = self.solver, self.starts, self.sites, self.outlook  # each checks its own input
 
     @cached_property
     def solver(self) -> Solver:
         return solver_for(self.optimizer)
+
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        return self.forecast and Outlook(self.forecast, self.demand)
+
+    @property
+    def scenarios(self) -> int:
+        """How many versions of a day a plan is scored on."""
+        return max(1, self.forecast.scenarios) if self.forecast else 1
 
     @property
     def objective_name(self) -> str:
@@ -122,14 +135,17 @@ class Study:
         self._check_size(days)
         demand, rows = self.demand, _rows(days, self.horizon(days[0]))
         build_objective(self.objective, demand.time, demand.step_hours, rows, torch.device("cpu"))
+        if self.outlook:
+            self.outlook.check(days, self.horizon(days[0]))
 
     def _check_size(self, days: Sequence[Day]) -> None:
         steps, buses = self.horizon(days[0]), len(self.demand.feeder.buses)
-        if steps > MAX_HORIZON_STEPS or steps * len(self.starts) * buses > MAX_REPLAY_VALUES:
+        cases = len(self.starts) * self.scenarios
+        if steps > MAX_HORIZON_STEPS or steps * cases * buses > MAX_REPLAY_VALUES:
             raise InputError(
                 f"{steps:,} steps are over the limit for one schedule ({MAX_HORIZON_STEPS:,}, and "
-                f"{MAX_REPLAY_VALUES:,} for steps times buses times initial states); "
-                "shorten the horizon or lengthen the step"
+                f"{MAX_REPLAY_VALUES:,} for steps times buses times initial states and "
+                "scenarios); shorten the horizon or lengthen the step"
             )
 
     def batch(self, days: Sequence[Day], soc_now: Tensor | None = None) -> Batch:
@@ -137,16 +153,31 @@ class Study:
         self._check_size(days)
         demand, steps = self.demand, self.horizon(days[0])
         rows, device = _rows(days, steps).T, demand.feeder.device
-        load, generation = demand.at(torch.from_numpy(rows))
         batch = Batch(
             demand.feeder,
-            (load - generation).contiguous().to(device),
+            self._demand_kva(demand.factors[torch.from_numpy(rows)]),
             self.sites,
             build_storage(self.starts, steps, demand.step_hours, soc_now).to(device),
             build_objective(self.objective, demand.time, demand.step_hours, rows, device),
         )
         self.solver.check(batch, self.method)
         return batch
+
+    def expected(self, batch: Batch, days: Sequence[Day]) -> Batch:
+        """The batch as it is known when the days are planned."""
+        if not self.outlook:
+            return batch
+        device, found = batch.feeder.device, self.outlook.expect(days, len(batch.demand_kva))
+        scenarios = None
+        if found.scenarios is not None and found.weights is not None:
+            scenarios = Scenarios(self._demand_kva(found.scenarios), found.weights.to(device))
+        blind = None if found.is_known.all() else ~found.is_known.to(device)
+        demand = self._demand_kva(found.factors)
+        return replace(batch, demand_kva=demand, scenarios=scenarios, is_blind=blind)
+
+    def _demand_kva(self, factors: Tensor) -> Tensor:
+        load, generation = self.demand.scaled_by(factors)
+        return (load - generation).contiguous().to(self.demand.feeder.device)
 
 
 def _rows(days: Sequence[Day], steps: int) -> Any:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,6 +20,11 @@ REPLAY_TOLERANCE_PU = 1e-11
 REPLAY_ITERATIONS = 200  # so that what converged in the search also does at this tolerance
 
 
+class Scenarios(NamedTuple):
+    demand_kva: Tensor  # [steps, days, scenarios, loads]
+    weights: Tensor  # [days, scenarios]
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     feeder: Feeder
@@ -27,6 +33,8 @@ class Batch:
     storage: Storage
     objective: Objective
     is_cut: bool = False  # the first part of a longer horizon, so no final SOC is due
+    scenarios: Scenarios | None = None  # what to plan for, where `demand_kva` is only a forecast
+    is_blind: Tensor | None = None  # bool [days]: there is no forecast, so the batteries idle
 
     def first(self, steps: int) -> "Batch":
         demand, objective = self.demand_kva[:steps], self.objective.first(steps)
@@ -39,7 +47,18 @@ class Batch:
             demand_kva=self.demand_kva[:, days].contiguous(),
             storage=self.storage.from_starts(starts),
             objective=self.objective.on_days(days),
+            scenarios=self.scenarios
+            and Scenarios(self.scenarios.demand_kva[:, days], self.scenarios.weights[days]),
+            is_blind=None if self.is_blind is None else self.is_blind[days],
         )
+
+    def each_scenario(self) -> "Batch":
+        """The batch in which every scenario is a day, as `plans.repeat_days` orders them."""
+        assert self.scenarios
+        days, count = self.scenarios.weights.shape
+        again = torch.arange(days * count, device=self.feeder.device) // count
+        repeated = replace(self, scenarios=None).only(again)
+        return replace(repeated, demand_kva=self.scenarios.demand_kva.flatten(1, 2))
 
     @property
     def plan_shape(self) -> plans.PlanShape:

@@ -14,6 +14,8 @@ from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import as_demand
 from migwo_torch.limits import MAX_FLOW_VALUES
 
+LARGEST_FRACTION = 10  # of a profile; more is a mistake of units
+
 
 class Day(NamedTuple):
     date: str  # ISO; empty where the steps have no time stamps
@@ -34,10 +36,14 @@ class Demand:
     injections: tuple[tuple[int, Tensor], ...] = ()  # a column, and the kVA [buses] it scales
     profiles: tuple[Any, ...] = ()  # the names of the profiles in use
     notes: tuple[str, ...] = ()
+    base_kw: tuple[float | None, ...] = ()  # what 1 stands for in each, if it was given in kW
 
     def at(self, steps: slice | Tensor) -> tuple[Tensor, Tensor]:
         """Load and generation [..., buses] at `steps`."""
-        factors = self.factors[steps]
+        return self.scaled_by(self.factors[steps])
+
+    def scaled_by(self, factors: Tensor) -> tuple[Tensor, Tensor]:
+        """Load and generation [..., buses] for `factors` [..., columns]."""
         if (values := factors.shape[:-1].numel() * len(self.load_kva)) > MAX_FLOW_VALUES:
             raise InputError(
                 f"{values:,} steps times buses are over the limit of {MAX_FLOW_VALUES:,}; take "

@@ -12,10 +12,9 @@ from torch import Tensor
 from migwo_torch.errors import InputError, number_problem, raise_problems, suggest
 from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.scheduling.model.demand import Demand, step_hours_of
+from migwo_torch.scheduling.model.demand import LARGEST_FRACTION, Demand, step_hours_of
 
 _USUAL_PROFILES = ("residential", "load")
-_LARGEST_FRACTION = 10
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,12 @@ class Network:
             generation[self.feeder.index(unit.bus)] += complex(unit.rated_kw, unit.rated_kvar)
         return load, generation
 
-    def demand(self, profiles: pd.DataFrame, step_hours: float | None = None) -> Demand:
+    def demand(
+        self, profiles: pd.DataFrame, step_hours: float | None = None, *, studied: str | None = None
+    ) -> Demand:
+        """`studied` names a profile for a generator that a study adds."""
         columns = _Columns(profiles)
+        columns.use(studied, "task.profile")
         load = self.nominal_kva()[0]
         assigned = self._assigned_profiles()
         for position, bus in enumerate(self.feeder.buses):
@@ -114,6 +117,7 @@ class Network:
                 [
                     *assigned.values(),
                     self.generation_profile,
+                    studied,
                     *(unit.profile for unit in self.generators),
                 ]
             )
@@ -156,6 +160,7 @@ class Network:
             injections=tuple(injections),
             profiles=tuple(columns.in_use),
             notes=tuple(notes),
+            base_kw=tuple(map(profiles.attrs.get("base_kw", {}).get, columns.in_use)),
         )
 
     def _assigned_profiles(self) -> dict[int, str]:
@@ -239,7 +244,7 @@ class _Columns:
         """[steps, columns]"""
         table = self._profiles[list(self.in_use)].apply(pd.to_numeric, errors="coerce")
         values = table.to_numpy(float, na_value=np.nan)
-        for step, column in np.argwhere(~(np.abs(values) <= _LARGEST_FRACTION))[:1]:
+        for step, column in np.argwhere(~(np.abs(values) <= LARGEST_FRACTION))[:1]:
             name = table.columns[column]
             raise InputError(
                 f"the profile {name} is {self._profiles[name].iloc[step]} at {table.index[step]}; "

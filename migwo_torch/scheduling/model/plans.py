@@ -119,6 +119,11 @@ def copies(plan: Tensor, variants: int) -> Tensor:
     return plan.expand(*plan.shape[:-1], variants).clone(memory_format=torch.contiguous_format)
 
 
+def repeat_days(plan: Tensor, times: int) -> Tensor:
+    """Each day that many times in a row."""
+    return plan.repeat_interleave(times, 3)
+
+
 def each_step(values: Tensor) -> Tensor:
     """`values` [steps, days, starts, variants], to broadcast against a plan."""
     return values[:, None, None]

@@ -7,6 +7,7 @@ from itertools import product
 from migwo_torch.optim.minimum import stack
 from migwo_torch.optim.own import OwnOptimizer, run_own, seed_of_run
 from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.scenarios import fitness_of
 from migwo_torch.scheduling.scoring.search_space import SearchSpace
 from migwo_torch.scheduling.solvers.solver import Solution, Solver
 
@@ -20,7 +21,7 @@ class OwnFunctionSolver(Solver):
         batch, method, found = fitness.batch, fitness.method, []
         for day, start in product(*map(range, batch.plan_shape.cases)):
             case = batch.only(slice(day, day + 1), slice(start, start + 1))
-            space = SearchSpace(Fitness(case, method))
+            space = SearchSpace(fitness_of(case, method))
             problem = space.score_any, space.lower, space.upper
             found += [
                 run_own(self.function, *problem, seed_of_run(seed, run), on_iteration)

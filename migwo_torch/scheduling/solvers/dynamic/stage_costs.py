@@ -3,8 +3,10 @@
 import torch
 from torch import Tensor
 
+from migwo_torch.compute.ordered import ordered_sum
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.scenarios import ScenarioFitness
 
 _STIFFNESS = 0.15  # the penalty for one point past a limit, in kWh for each kWh of that point
 _PROBE_POINTS = 7
@@ -27,14 +29,30 @@ def stage_costs(
     width_kw = _BLUR_POINTS * point_kw
     cost, penalty = fitness.stages(options, None if fitness.batch.has_one_control else width_kw)
     if objective.name == "peak":
-        # A sum of exponentials stands in for the maximum, and nears it as the grid shrinks.
-        over = (cost - fitness.stages(plan)[0].amax(0)) / width_kw
-        cost = width_kw * (over.clamp(max=0).exp() + over.clamp(min=0))
+        cost = _soft_peak(fitness, plan, options, cost, width_kw)
     if penalty is None:
         return cost
     if stiffness is not None:
         penalty = penalty * (penalty * stiffness).clamp(max=1)
     return cost + penalty * fitness.scale
+
+
+def _soft_peak(
+    fitness: Fitness, plan: Tensor, options: Tensor, supplied_kw: Tensor, width_kw: Tensor
+) -> Tensor:
+    """A sum of exponentials stands in for the maximum, and nears it as the grid shrinks."""
+
+    def above(kw: Tensor, top_kw: Tensor) -> Tensor:
+        over = (kw - top_kw) / width_kw
+        return width_kw * (over.clamp(max=0).exp() + over.clamp(min=0))
+
+    if not isinstance(fitness, ScenarioFitness):
+        return above(supplied_kw, fitness.stages(plan)[0].amax(0))
+    # Each scenario has a peak of its own, and weighs the same however many steps share that.
+    planned_kw = fitness.each.stages(fitness.spread(plan))[0]
+    top_kw = planned_kw.amax(0)
+    top_kw = top_kw + width_kw * ordered_sum(((planned_kw - top_kw) / width_kw).exp()).log()
+    return fitness.mean(lambda spread: above(fitness.each.stages(spread)[0], top_kw), options)
 
 
 def penalty_slope(fitness: Fitness, plan: Tensor, point_kw: Tensor) -> Tensor:
