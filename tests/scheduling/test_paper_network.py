@@ -167,17 +167,17 @@ def test_three_batteries_reach_a_tight_bound_also_at_a_voltage_limit(modelled, o
         mt.schedule_days(
             NETWORK, days, fleet, objective=goal, optimizer=QUICK, method=mt.Method(optimum=flag)
         ).days
-        for flag in (True, False)  # without the relaxation, the polish has no second start
+        for flag in (True, False)
     )
     assert (
         own["feasible"].all() and rated["bound_tight"].all() and own["base_violation_count"].any()
     )
     assert (
         ((own["base_objective"] - own["objective"]) / rated["attainable_saving"])
-        .between(0.995, 1)
+        .between(0.999, 1)
         .all()
     )
-    assert rated["saving_share"].between(0.998, 1).all()
+    assert rated["saving_share"].between(0.999, 1).all()
 
 
 def test_rating_never_changes_a_schedule(modelled):

@@ -6,17 +6,19 @@ from typing import Any
 from migwo_torch.errors import InputError
 from migwo_torch.optim.optimizers import GWO, MIGWO
 from migwo_torch.optim.own import OwnOptimizer
-from migwo_torch.scheduling.model.method import Exact
+from migwo_torch.scheduling.model.method import Exact, Newton
 from migwo_torch.scheduling.solvers.dynamic.exact import ExactSolver
+from migwo_torch.scheduling.solvers.newton.solver import NewtonSolver
 from migwo_torch.scheduling.solvers.own_function import OwnFunctionSolver
 from migwo_torch.scheduling.solvers.pack.search import PackSolver
 from migwo_torch.scheduling.solvers.solver import Solver
 
-Optimizer = GWO | MIGWO | Exact | OwnOptimizer
+Optimizer = GWO | MIGWO | Exact | Newton | OwnOptimizer
 _SOLVERS: dict[type, Callable[[Any], Solver]] = {
     GWO: PackSolver,
     MIGWO: PackSolver,
     Exact: lambda _: ExactSolver(),
+    Newton: lambda _: NewtonSolver(),
 }
 
 

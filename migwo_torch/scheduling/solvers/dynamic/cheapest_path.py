@@ -24,7 +24,7 @@ def cheapest_moves(cost: Tensor, lowest: Tensor, highest: Tensor) -> Tensor:
     arrays = [tensor.cpu().contiguous().numpy() for tensor in (cost, lowest, highest)]
     moves = np.empty(lowest.shape, np.int64)
     run_in_threads(
-        lambda start, stop: _solve(*(array[start:stop] for array in (*arrays, moves))),
+        lambda start, stop: find_paths(*(array[start:stop] for array in (*arrays, moves))),
         len(moves),
         _LEAST_WORK_A_PIECE // (cost.shape[1] * cost.shape[2] ** 2),
     )
@@ -32,9 +32,10 @@ def cheapest_moves(cost: Tensor, lowest: Tensor, highest: Tensor) -> Tensor:
 
 
 @kernel
-def _solve(
+def find_paths(
     cost: NDArray[Any], lowest: NDArray[Any], highest: NDArray[Any], moves: NDArray[Any]
 ) -> None:
+    """`cheapest_moves` on arrays, into `moves`."""
     cases, steps, columns = cost.shape
     reach = columns // 2
     for case in range(cases):

@@ -19,7 +19,6 @@ from migwo_torch.scheduling.solvers.dynamic.lattice import (
     improve,
     kw_a_point,
     ladder,
-    largest_move,
 )
 from migwo_torch.scheduling.solvers.dynamic.stage_costs import (
     penalty_slope,
@@ -113,7 +112,7 @@ def _stop_idle_cycling(fitness: Fitness, plan: Tensor) -> Tensor:
 
 def _tidy(storage: Storage, plan: Tensor) -> Tensor:
     """The plan with no power that is only the last grid's distance from idle."""
-    idle = storage.soc_change(plans.power_kw(plan)).abs() < 4 * FINEST * largest_move(storage)
+    idle = storage.soc_change(plans.power_kw(plan)).abs() < 4 * FINEST * storage.largest_move()
     plan = plan.clone()
     plans.power_kw(plan).masked_fill_(idle, 0.0)
     return storage.repair(plan)

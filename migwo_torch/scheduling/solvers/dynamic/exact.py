@@ -17,7 +17,6 @@ from migwo_torch.scheduling.solvers.dynamic.lattice import (
     Grid,
     improve,
     ladder,
-    largest_move,
 )
 from migwo_torch.scheduling.solvers.solver import Solution, Solver
 
@@ -65,7 +64,7 @@ def solve_exactly(fitness: Fitness, points: int = _POINTS) -> Tensor:
 
 def _whole_range(storage: Storage, plan: Tensor, points: int) -> Grid:
     """A grid round `plan` that holds every state and every move."""
-    move, shrunk = float(largest_move(storage)), float(storage.retention ** len(plan))
+    move, shrunk = float(storage.largest_move()), float(storage.retention ** len(plan))
     states_a_point = float(storage.soc_max - storage.soc_min) / move / shrunk
     points = max(1, min(round(points * shrunk), int(MOST_STATES / states_a_point)))
     farthest = 1 + float(storage.soc_change(plans.power_kw(plan)).abs().max()) / move

@@ -32,14 +32,8 @@ def ladder(first: float, ratio: float, last: float = FINEST) -> list[Grid]:
     return [Grid(first / ratio**rung, REACH, 8 * REACH) for rung in range(rungs)]
 
 
-def largest_move(storage: Storage) -> Tensor:
-    up = storage.max_charge_kw * storage.soc_per_charge_kw
-    down = storage.max_discharge_kw * storage.soc_per_discharge_kw
-    return torch.maximum(up, down).clamp(1e-9).minimum(storage.soc_max - storage.soc_min)
-
-
 def kw_a_point(storage: Storage, spacing: float) -> Tensor:
-    return spacing * (largest_move(storage) / storage.soc_per_charge_kw).max()
+    return spacing * (storage.largest_move() / storage.soc_per_charge_kw).max()
 
 
 def improve(
@@ -50,7 +44,7 @@ def improve(
     own, kw = storage.only(battery), plans.of_battery(plans.power_kw(plan), battery)
     # The grid decays with the charge, so that an equal offset at two steps is no change of power.
     elapsed = plans.along_steps(torch.arange(len(plan), dtype=plan.dtype, device=plan.device))
-    point = grid.spacing * largest_move(own) * own.retention**elapsed
+    point = grid.spacing * own.largest_move() * own.retention**elapsed
     moves = torch.arange(-grid.moves, grid.moves + 1, dtype=plan.dtype, device=plan.device)
     wanted = own.power_for(own.soc_change(kw) + moves * point)
     allowed = wanted.clamp_min(-own.max_discharge_kw).clamp_max_(own.max_charge_kw)
