@@ -8,14 +8,15 @@ import numpy as np
 from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.registers import looks_cumulative, step_amounts
 from migwo_torch.io.series.series_file import Column, SeriesFile
-from migwo_torch.io.series.table.labels import one_label, unit_columns, unit_named
+from migwo_torch.io.series.table.labels import unit_named
 from migwo_torch.io.series.table.money import money_in
 from migwo_torch.io.series.table.table import Table
 from migwo_torch.io.series.table.units import (
     KW_PER_UNIT,
     KWH_PER_UNIT,
-    PRICE,
+    OTHER_QUANTITY,
     PROFILE_UNITS,
+    factor_in,
     minutes_named_in,
     parse_unit,
     units_in_titles,
@@ -100,13 +101,7 @@ def _unit(file: SeriesFile, column: Column, *, is_alone: bool) -> tuple[str | No
     """
     table = file.table
     setting, given = table.setting("unit"), table.options.unit
-    beside = [one_label(table, i) for i in unit_columns(table, file.texts, column.index)]
-    beside = [
-        label
-        for label in beside
-        if unit_named(label) != PRICE
-        and (unit_named(label) in PROFILE_UNITS or not money_in(label).parts)
-    ][:1]
+    beside = [label for label in file.unit_labels(column) if not any(money_in(label))][:1]
     if given is not None:
         unit = parse_unit(given)
         if unit not in PROFILE_UNITS:
@@ -116,12 +111,13 @@ def _unit(file: SeriesFile, column: Column, *, is_alone: bool) -> tuple[str | No
             table.note(f"{setting}={given} overrides the unit that it gives {column.name}")
         if column.unit is None or is_alone:
             return unit, ""
-    stated: dict[str | None, str] = {column.unit: " ".join(column.labels)} if column.unit else {}
+    stated = {column.unit: " ".join(column.labels)} if column.unit else {}
     if len(file.columns) == 1 or not stated:
-        stated = {unit_named(label): label for label in beside} | stated
+        unknown = column.unit or OTHER_QUANTITY
+        stated = {unit_named(label) or unknown: label for label in beside} | stated
     if not stated and column.name.lower() == "p" and _stated_rating_kw(table):
         return "w", ""  # PVGIS says so only in its footer, which people cut off
-    stated = stated or dict(units_in_titles(table.remarks).items())
+    stated = stated or units_in_titles(table.remarks)
     if len(stated) > 1:
         choices = " or ".join(f"{setting}={unit}" for unit in stated if unit in PROFILE_UNITS)
         named = " and ".join(repr(label[:60]) for label in stated.values())
@@ -129,6 +125,9 @@ def _unit(file: SeriesFile, column: Column, *, is_alone: bool) -> tuple[str | No
     unit, label = stated.popitem() if stated else (None, "")
     if unit is None:
         return ("kwh" if table.options.cumulative else "kw") if table.options.rated_kw else None, ""
+    if factor := factor_in(label):
+        remedy = _unit_remedy(table, column, is_alone, "kW, MW, kWh or MWh")
+        raise table.error(f"the unit of {column.heading} has the factor {factor!r}; {remedy}")
     if unit not in PROFILE_UNITS:
         remedy = _unit_remedy(table, column, is_alone, "kW or kWh")
         raise table.error(
@@ -160,10 +159,7 @@ def _is_cumulative(
         given and (is_alone or (unit in KWH_PER_UNIT and (np.diff(values) < 0).mean() in (0, 1)))
     ):
         return bool(given)
-    is_fraction = unit in ("fraction", "percent") or (
-        unit is None and not (values > LARGEST_FRACTION).any()
-    )
-    if is_fraction or not looks_cumulative(column, values, timeline):
+    if unit in ("fraction", "percent") or not looks_cumulative(column, values, timeline, unit):
         return False
     if given or not (may_be or is_alone):
         return may_be

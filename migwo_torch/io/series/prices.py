@@ -7,9 +7,8 @@ import numpy as np
 from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.align import Track
 from migwo_torch.io.series.series_file import Column, SeriesFile
-from migwo_torch.io.series.table.labels import one_label, unit_columns
 from migwo_torch.io.series.table.money import Money, money_in
-from migwo_torch.io.series.table.units import PRICE
+from migwo_torch.io.series.table.units import PRICE, factor_in
 
 _UNITS = {"per_kwh": 1.0, "per_mwh": 1e-3, "cents_per_kwh": 0.01}
 _PRICE_WORD = re.compile(
@@ -32,7 +31,7 @@ def price_track(file: SeriesFile) -> tuple[Track, str | None]:
     column = file.chosen() or _price_column(file)
     timeline = file.timeline([column])
     values = file.numbers(column)
-    labels = [*column.labels, *(one_label(table, i) for i in _columns_of_money(file, column))]
+    labels = [*column.labels, *_labels_beside(file, column)]
     titles = [f"({text})" for remark in table.remarks for text in _IN_TITLE.findall(remark)]
     if table.options.unit is None:
         scale = _stated_scale(file, column, values, labels, titles)
@@ -61,11 +60,12 @@ def _price_column(file: SeriesFile) -> Column:
     return columns[0]
 
 
-def _columns_of_money(file: SeriesFile, column: Column) -> list[int]:
-    """A column of units beside several prices is meant for the nearest."""
-    found = unit_columns(file.table, file.texts, column.index)
+def _labels_beside(file: SeriesFile, column: Column) -> list[str]:
+    """The nearest unit and the nearest currency. Among several prices, a heading's unit wins."""
+    labels = file.unit_labels(column)
+    units = [label for label in labels if money_in(label).kwh]
     is_shared = len(file.columns) > 1 and column.unit == PRICE
-    return [i for i in found if not (is_shared and money_in(file.table.columns[i][0]).kwh)][:2]
+    return [*units[: 1 - is_shared], *[label for label in labels if label not in units][:1]]
 
 
 def _given_scale(file: SeriesFile, given: str) -> float:
@@ -87,6 +87,8 @@ def _stated_scale(
         for texts in (labels, titles)
     )
     stated = [money for money in own if money.kwh] or [money for money in titled if money.kwh]
+    if factor := next(filter(None, map(factor_in, labels)), None):
+        raise table.error(f"the unit of {column.heading} has the factor {factor!r}; {remedy}")
     # One label may name the money and another the energy: `Price (ct)` under `per kWh`.
     rest = (money for money in (*stated, *own, *titled) if money.parts)
     currency, parts, _ = next(rest, Money(None, None, None))

@@ -17,7 +17,7 @@ from migwo_torch.io.series.table.words import has_word
 
 _BUILDING_TOTAL = "electricity:facility"  # EnergyPlus's meter; its other columns are parts of it
 _NO_PROFILE = re.compile(
-    r"(?:.*[\W_])?(?:temp|temperatur\w*|prices?|preis|tariff|irradiance|radiation|speed|humidity"
+    r"(?:.*[\W_])?(?:temp|temperatur\w*|prices?|cost|preis|tariff|irradiance|radiation|speed|humidity"
     r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality|id|duration|dst|dstflag|albedo)(?:[\W_].*)?"
     r"|g[bdr]?\(i\).*|h.?sun|t2 ?m|ws10 ?m|int",
     re.IGNORECASE,

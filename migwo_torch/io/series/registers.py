@@ -15,7 +15,9 @@ _SAYS_SO = re.compile(
 _FEWEST_RISES = 5
 
 
-def looks_cumulative(column: Column, values: np.ndarray, timeline: Timeline) -> bool:
+def looks_cumulative(
+    column: Column, values: np.ndarray, timeline: Timeline, unit: str | None
+) -> bool:
     """Whether the rows' values rise and hardly ever fall, other than back to nothing."""
     rows = timeline.rows[timeline.rows != NO_ROW]
     readings = values[rows[np.append(True, np.diff(rows) != 0)]]
@@ -25,13 +27,15 @@ def looks_cumulative(column: Column, values: np.ndarray, timeline: Timeline) -> 
     is_named = bool(_SAYS_SO.search(column.heading))
     if len(rises) < max(_FEWEST_RISES, 4 * falls.sum()) or readings.min() < 0:
         return False
+    if unit is None and readings.max() <= 2 and not is_named:  # a fraction
+        return False
     days = (timeline.axis.end - timeline.axis.start) / MINUTES_A_DAY
     resets = falls & _is_fresh(readings[1:], rises)
     if readings.min() > 5 * np.ptp(readings):  # far from zero, and creeping up
         return bool(falls.sum() <= len(rises) / 30)
-    if (falls & ~resets).sum() > days // 7 or (days < 0.5 and not is_named):
+    if (falls & ~resets).sum() > days // 7 or resets.sum() > days + 1:
         return False
-    if rises.max() > 0.8 * np.ptp(readings):  # one stray value
+    if rises.max() > 0.8 * np.ptp(readings) or (days < 0.5 and not is_named):  # too little to tell
         return False
     # One straight line is how people make up a profile, and no meter draws it.
     return bool(is_named or resets.any() or np.ptp(rises) > 0.05 * rises.max())

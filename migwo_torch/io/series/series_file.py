@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from migwo_torch.errors import InputError, suggest
+from migwo_torch.errors import suggest
 from migwo_torch.io.series.options import SeriesOptions
-from migwo_torch.io.series.table.labels import holds_identifiers
+from migwo_torch.io.series.table.labels import holds_identifiers, one_label, unit_columns
 from migwo_torch.io.series.table.layout import read_table
 from migwo_torch.io.series.table.table import Table, column_kind, is_gap, matching
 from migwo_torch.io.series.table.units import (
@@ -20,11 +20,12 @@ from migwo_torch.io.series.table.units import (
     split_heading,
     unit_in_cell,
 )
+from migwo_torch.io.series.times.bare import as_bare_values
 from migwo_torch.io.series.times.dates import with_dates
 from migwo_torch.io.series.times.find import find_times
 from migwo_torch.io.series.times.lengths import as_blocks
-from migwo_torch.io.series.times.numbered import DAY_LENGTHS, YEAR_LENGTHS, counted_stamps
-from migwo_torch.io.series.times.roles import with_times_spelled_out
+from migwo_torch.io.series.times.numbered import counted_stamps
+from migwo_torch.io.series.times.spelling import with_times_spelled_out
 from migwo_torch.io.series.times.stamps import Stamps
 from migwo_torch.io.series.times.timeline import NO_ROW, Axis, Timeline, build_timeline
 from migwo_torch.io.series.times.zones import MINUTES_A_DAY
@@ -90,6 +91,11 @@ class SeriesFile:
         ]
         return suggest(near, names)
 
+    def unit_labels(self, column: Column) -> list[str]:
+        """What the columns of units and of currencies say, from the nearest on."""
+        found = unit_columns(self.table, self.texts, column.index, self.columns[0].index)
+        return [one_label(self.table, index) for index in found]
+
     def refuse_text_column(self, name: str) -> None:
         """Raise if `name` is a column that holds no numbers."""
         for index in self.texts:
@@ -147,12 +153,12 @@ class SeriesFile:
 def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFile:
     """Read a file as far as is possible without knowing what its numbers mean."""
     table = read_table(path, options, prefix)
-    if len(table.row_numbers) < 2:
+    if len(table.row_numbers) < 2 and "stamp" not in table.kinds:
         raise table.error("holds one row of values; give a row for each step", 0)
     table = with_times_spelled_out(table)
     stamps, roles, time_columns = find_times(table)
     if stamps is None:
-        table = _with_blank_rows(_with_decimal_commas(table))
+        table = as_bare_values(table)
         stamps = counted_stamps(table, np.arange(len(table.row_numbers)))
     stamps = with_dates(table, as_blocks(table, stamps), roles)
 
@@ -209,34 +215,6 @@ def _column(table: Table, index: int, default_name: str) -> Column:
     labels = tuple(filter(None, (in_cells, heading, legend, caption)))
     heading, name = heading or default_name, name or default_name
     return Column(index, heading, name, cell_unit or unit, cells, bool(cell_unit), labels)
-
-
-def _with_decimal_commas(table: Table) -> Table:
-    """One column of `0,5` under a heading such as `Load, kW` looks like two columns."""
-    if table.sheet.delimiter != "," or len(table.columns) != 2 or table.options.decimal == "point":
-        return table
-    pairs = list(zip(*table.columns, strict=True))
-    if not all((whole.lstrip("-") + decimals).isdecimal() for whole, decimals in pairs):
-        return table
-    if table.options.decimal is None and not parse_unit(table.headings[1]):
-        setting = table.setting("decimal")
-        raise InputError(
-            f"{table.sheet.source}, row {table.row_numbers[0]}: {','.join(pairs[0])!r} reads two "
-            f"ways; set {setting}=comma for one number or {setting}=point for two columns"
-        )
-    column = tuple(",".join(filter(None, pair)) for pair in pairs)
-    return replace(table, headings=[", ".join(filter(None, table.headings))], columns=[column])
-
-
-def _with_blank_rows(table: Table) -> Table:
-    """Without stamps, blank rows are gaps if only they complete a day or a year."""
-    numbers = range(table.row_numbers[0], table.row_numbers[-1] + 1)
-    lengths = {*YEAR_LENGTHS, *DAY_LENGTHS}
-    if len(table.row_numbers) in lengths or len(numbers) not in lengths:
-        return table
-    by_number = [dict(zip(table.row_numbers, column, strict=True)) for column in table.columns]
-    columns = [tuple(cells.get(number, "") for number in numbers) for cells in by_number]
-    return replace(table, columns=columns, row_numbers=list(numbers))
 
 
 def _filled(steps: np.ndarray, step_minutes: int) -> np.ndarray:

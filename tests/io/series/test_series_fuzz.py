@@ -15,6 +15,9 @@ SEEDS = [
     "Title\ndate;hour;a\n" + "".join(f"{t:%d.%m.%Y};{t.hour + 1};0,5\n" for t in TIMES),
     "MTU (CET),EUR/MWh\n" + "".join(f'"{t} - {t:%H}:59",{t.hour}\n' for t in TIMES),
     "0.5\n" * 24,
+    "from,to,ct/kWh\n0,7,10\n7,22,30\n22,24,10\n",
+    "date," + ",".join(f"{hour}:00" for hour in range(24)) + "\n2023-10-29" + ",0.5" * 24,
+    "ts,a,unit\n" + "".join(f"{t.value // 10**9},{t.hour % 5},kWh\n" for t in TIMES),
 ]
 PIECES = [
     "",

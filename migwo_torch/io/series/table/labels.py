@@ -6,6 +6,7 @@ from migwo_torch.io.series.table.money import money_in
 from migwo_torch.io.series.table.table import Table, is_gap
 from migwo_torch.io.series.table.units import OTHER_QUANTITY, parse_unit, split_heading
 from migwo_torch.io.series.table.words import has_word
+from migwo_torch.io.text.numerals import FROM_FULL_WIDTH
 
 _NAMES_UNITS = (
     "units?|uom|(?:mass)?einheit|unite|unidad|unita|eenheid|enhet|jednostka|yksikko|measure"
@@ -16,10 +17,15 @@ _INWARD = re.compile(r"import|consum|deliver|forward|bezug|soutirage|afname|buy"
 _OUTWARD = re.compile(r"export|receiv|reverse|feed.?in|einspeis|inject|terug|sell", re.IGNORECASE)
 
 
-def unit_columns(table: Table, texts: list[int], beside: int) -> list[int]:
-    """The columns of units or currencies, from the most likely to be meant for `beside`."""
+def unit_columns(table: Table, texts: list[int], beside: int, first: int) -> list[int]:
+    """The columns of units or currencies, from the most likely to be meant for `beside`.
+
+    They follow their values, unless one stands before the `first` column of values.
+    """
     found = [index for index in texts if _holds_units(table, index)]
-    return sorted(found, key=lambda index: (abs(index - beside), index < beside))
+    return sorted(
+        found, key=lambda index: (abs(index - beside), (index < beside) != (found[0] < first))
+    )
 
 
 def one_label(table: Table, column: int) -> str:
@@ -36,7 +42,8 @@ def one_label(table: Table, column: int) -> str:
 
 
 def unit_named(label: str) -> str | None:
-    return parse_unit(label) or split_heading(label[:200])[1]
+    label = label[:200].translate(FROM_FULL_WIDTH)
+    return parse_unit(label) or split_heading(label)[1]
 
 
 def holds_identifiers(table: Table, column: int) -> bool:
@@ -69,7 +76,10 @@ def _holds_units(table: Table, column: int) -> bool:
     if not 0 < len(distinct) <= _MOST_DISTINCT:
         return False
     if has_word(table.headings[column], _NAMES_UNITS):
-        return all(unit_named(cell) or money_in(f"({cell})").parts for cell in distinct)
+        if has_word(table.headings[column], "units|uom|masseinheit|of measure(?:ment)?"):
+            return True  # even those that are unknown here
+        is_named = any(unit_named(cell) or money_in(f"({cell})").parts for cell in distinct)
+        return is_named and not {*distinct} <= {*"ABCDEFGHIJV"}  # as in Unit A
     # Elsewhere a lone `W` or `A` is a flag, and a place may be named like a currency.
     return all(
         (

@@ -103,6 +103,10 @@ def _data_span(rows: list[list[str]]) -> range:
             first = above
     tail = range(len(rows) - 1, max(first - 1, len(rows) - MOST_TITLE_ROWS), -1)
     last = next((i for i in tail if is_data(rows[i])), len(rows) - 1)
+    # A date may stand only on its day's first row, and the last day's other rows are no footer.
+    inner = {row_kinds(row) for row in rows[first:last][:3] if len(row) > key and not row[key]}
+    while last + 1 < len(rows) and row_kinds(rows[last + 1]) in inner:
+        last += 1
     return range(first, last + 1)
 
 
@@ -190,7 +194,7 @@ def _account_for_the_rest(table: Table, span: range) -> None:
     sheet = table.sheet
     for outside in (range(span.start), range(span.stop, len(sheet.rows))):
         kinds = {index: row_kinds(sheet.rows[index]) for index in outside[:MOST_TITLE_ROWS]}
-        data = [i for i, row in kinds.items() if "number" in row and row[0] in ("stamp", "number")]
+        data = [i for i, row in kinds.items() if "number" in row and row[0] != "text"]
         if len(data) >= _FEWEST_ROWS_OF_A_SERIES:
             raise _second_table(sheet, max(data[0], span.start))
     for index in range(span.stop, min(span.stop + 3, len(sheet.rows))):

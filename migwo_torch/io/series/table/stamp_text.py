@@ -31,10 +31,11 @@ _DATE_TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _DATE_SHAPE = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d\d?/\d\d?|\d\d?\.\d\d?\.|.*[^\W\d].*")
 _LONGEST_STAMP = 100
 
-# English, German, French, Spanish and Italian, by their first letters.
+# English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
 _MONTHS = (
-    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz", "apr|avr|abr", "may|mai|mag", "jun|juin|giu",
-    "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic",
+    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei",
+    "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov",
+    "dec|dez|déc|dic",
 )  # fmt: skip
 _MONTH = re.compile("|".join(f"({month})" for month in _MONTHS))
 _FILLER = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)\w*|t|st|nd|rd|th|at|of|de|[年月日년월일]")

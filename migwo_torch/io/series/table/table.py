@@ -97,8 +97,8 @@ def typed_value(text: str) -> str:
 
 def matching(name: str, texts: Iterable[str]) -> list[int]:
     """Which texts are `name`: in any letter case, or else apart from signs and accents."""
-    texts, name = list(texts), name.strip()
-    exact = [index for index, text in enumerate(texts) if text.lower() == name.lower()]
+    texts, words = list(texts), name.lower().split()
+    exact = [index for index, text in enumerate(texts) if text.lower().split() == words]
     loose = plain(name)
     return exact or [index for index, text in enumerate(texts) if loose and plain(text) == loose]
 

@@ -57,6 +57,14 @@ _RELATIVE = re.compile(
     r"|(?:of|by|to|/) ?(?:the |its )?(?:peak|max)|= ?1",
     re.IGNORECASE,
 )
+_ABOUT_ORIGIN = re.compile(r"source|quelle|derived|based on|http", re.IGNORECASE)
+# A factor within a unit, as in `thousand kWh` or `0.01 EUR/kWh`. None is applied unasked.
+_SCALED = re.compile(
+    r"(?:thousands?|tausend|millions?)(?= of| [km]?w| \S+/|\))|'000|(?<![a-z])[x\u00d7*] ?10|10\^"
+    r"|(?<![\d.,])0[.,]0*1 ?[^\d\s]+/|/ ?10+ ?[km]wh"
+    r"|(?<![a-z])(?-i:k)(?:[€$£]|(?-i:[A-Z]{3})/)",
+    re.IGNORECASE,
+)
 _PER_TIME = re.compile(
     r"wh ?(?:/|per|pro) ?(?:(\d+).?min|(hh|half.?hour)|(1/4 ?h|¼|quarter|qh)|(d|day|tag)\b)", re.I
 )
@@ -108,7 +116,7 @@ def units_in_titles(titles: Iterable[str]) -> dict[str, str]:
     """Each unit that titles give the values, with its text. `Size (kW): 4` gives none."""
     units = {}
     for title in titles:
-        is_relative = _RELATIVE.search(title)
+        is_relative = _RELATIVE.search(title) or _ABOUT_ORIGIN.search(title)
         for found in (*_AMONG_WORDS.finditer(title), *_IN_TITLE.finditer(title)):
             text = found[found.lastindex or 0]
             is_whole_cell = f", {text}, " in f", {title}, "
@@ -119,6 +127,10 @@ def units_in_titles(titles: Iterable[str]) -> dict[str, str]:
             if unit and unit in PROFILE_UNITS and (unit == "percent" or not is_relative):
                 units[unit] = text
     return units
+
+
+def factor_in(label: str) -> str | None:
+    return found[0] if (found := _SCALED.search(label)) else None
 
 
 def minutes_named_in(label: str) -> int | None:

@@ -7,6 +7,7 @@ from itertools import groupby
 from migwo_torch.io.series.table.headings import row_kinds
 from migwo_torch.io.series.table.stamp_text import parse_clock, split_stamp
 from migwo_torch.io.series.table.table import Table, cell_kind, is_gap
+from migwo_torch.io.series.table.units import parse_unit
 from migwo_torch.io.series.table.words import DAY, HOUR, MONTH, PERIOD, has_word
 from migwo_torch.io.text.cells import Sheet
 from migwo_torch.io.text.sizes import MOST_TITLE_ROWS, check_size
@@ -22,7 +23,10 @@ _TOTAL = "total|sum|summe|somme|suma|totale|totaal"
 
 def with_marked_times(sheet: Sheet, column: str | None) -> Sheet:
     """The sheet with its row of times, if it has one, made recognisable as headings."""
-    for row, below in zip(sheet.rows[:MOST_TITLE_ROWS], sheet.rows[1:], strict=False):
+    for index, row in enumerate(sheet.rows[:-1][:MOST_TITLE_ROWS]):
+        under = sheet.rows[index + 1 : index + 3]
+        is_units = all(parse_unit(cell) for cell in under[0][1:] if cell)
+        below = under[-1] if is_units else under[0]
         if len(row) > 2 and (span := _time_span(row, below)) and column not in row[span]:
             marked = [*row[: span.start], *(_MARK + cell for cell in row[span]), *row[span.stop :]]
             return replace(sheet, rows=[marked if other == row else other for other in sheet.rows])
@@ -33,6 +37,11 @@ def with_marked_times(sheet: Sheet, column: str | None) -> Sheet:
 
 def with_a_row_for_each_step(table: Table) -> Table:
     """The cells under marked headings as one column, beside a column of those headings."""
+    is_bare = not any(table.headings) and len(table.columns) - 1 in (24, 48, 96)
+    if is_bare and table.kinds[0] == "stamp" and not any(map(_has_clock, table.columns[0][:30])):
+        table = replace(
+            table, headings=["", *(f"{_MARK}{i}" for i in range(1, len(table.columns)))]
+        )
     timed = [i for i, heading in enumerate(table.headings) if _is_marked(heading)]
     if len(timed) < 2:
         return table
@@ -74,7 +83,7 @@ def _is_marked(heading: str) -> bool:
 
 
 def _label(heading: str) -> str:
-    text = _UNIT.sub("", heading[:100])
+    text = _UNIT.sub("", re.sub(r" \[.*]$", "", heading[:100]))
     return str(int(found[1])) if (found := _NUMBERED.fullmatch(text)) else text
 
 
@@ -83,12 +92,13 @@ def _form(heading: str) -> str:
     label = _label(heading)
     if label.isdecimal():
         return "number"
-    return "" if cell_kind(label) != "stamp" else "clock" if _has_clock(label, "") else "date"
+    return "" if cell_kind(label) != "stamp" else "clock" if _has_clock(label) else "date"
 
 
-def _has_clock(cell: str, besides: str = "midnight") -> bool:
+def _has_clock(cell: str) -> bool:
+    """Spreadsheets add midnight to plain dates."""
     date, clock, _ = split_stamp(cell)
-    return bool(clock) and (parse_clock(clock) != 0 or not (date or besides))
+    return bool(clock) and (parse_clock(clock) != 0 or not date)
 
 
 def _time_span(row: list[str], below: list[str]) -> slice | None:
@@ -124,7 +134,7 @@ def _names_days(beside: list[tuple[str, str]]) -> bool:
     names_days = False
     for heading, cell in beside:
         kind = cell_kind(cell)
-        if (kind == "stamp" and _has_clock(cell, "")) or (
+        if (kind == "stamp" and _has_clock(cell)) or (
             kind == "number" and has_word(heading, f"{HOUR}|{PERIOD}|time")
         ):
             return False

@@ -3,10 +3,13 @@
 import re
 import unicodedata
 
-YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|vuosi|ar"
-MONTH = "month|mon|mo|monat|mois|mes|mese|maand|miesiac|manad|kuukausi"
-DAY = "day|dy|tag|jour|dia|giorno|dag|dzien|paiva|doy"
-HOUR = "hours?|hr|h|he|stunde|heures?|horas?|ora|uur|godzina|timme|tunti"
+YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|vuosi|ar|anul|yıl|ev|год|年"  # noqa: RUF001
+MONTH = (
+    "month|mon|mo|monat|mois|mes|mese|maand|miesiac|mesic|manad|maned|kuukausi|luna|honap|ay"
+    "|месяц|月"
+)
+DAY = "day|dy|tag|jour|dia|giorno|dag|dzien|paiva|den|ziua|zi|nap|gun|день|日|doy"
+HOUR = "hours?|hr|h|he|stunde|heures?|horas?|ora|uur|godzina|hodina|timme|tunti|saat|час|时|時"
 MINUTE = "minutes?|min|minuto|minuut"
 PERIOD = "period[eo]?|inter?vall?[eo]?|slot|sp|quarter|qh|viertelstunde|isp|ptu|block"
 DATE = "date|dt|datum|fecha|data"

@@ -10,7 +10,7 @@ from migwo_torch.errors import InputError
 from migwo_torch.io.series.options import Zone
 from migwo_torch.io.series.table.stamp_text import split_stamp
 from migwo_torch.io.series.table.table import Table
-from migwo_torch.io.series.table.words import TIME, has_word, side_of
+from migwo_torch.io.series.table.words import DATE, TIME, has_word, side_of
 from migwo_torch.io.series.times.dates import BOOKKEEPING, dates_of
 from migwo_torch.io.series.times.lengths import with_ends
 from migwo_torch.io.series.times.local import local_zone, stated_zone, with_zone, zone_of
@@ -69,9 +69,10 @@ def find_times(table: Table) -> tuple[Stamps | None, Roles, set[int]]:
         except InputError:
             continue
     others = {c: other for c, other in others.items() if other.calendar == stamps.calendar}
-    for column, other in others.items():
-        if side_of(table.headings[column]) == "end" and stamps.marks != "end":
-            stamps = with_ends(stamps, other) if stamps.lengths is None else stamps
+    for column in [column for column in others if side_of(table.headings[column]) == "end"]:
+        if stamps.marks != "end" and (ranges := with_ends(stamps, others[column])):
+            stamps = ranges if stamps.lengths is None else stamps
+            del others[column]
     if stamps.calendar == "dateless":
         _refuse_unread_times(table, has_clock=True)
     elif chosen is None:
@@ -148,7 +149,13 @@ def _refuse_unread_times(table: Table, *, has_clock: bool) -> None:
     for heading, cells, kind in zip(table.headings, table.columns, table.kinds, strict=True):
         is_named = has_word(heading, TIME) and role_of(heading) != "zone"
         varies = not has_clock and len(set(cells)) > len(cells) / 2
-        if kind == "text" and re.search(r"\d", cells[0]) and (is_named or varies):
+        is_date = (
+            kind == "number"
+            and has_word(heading, DATE)
+            and len(cells[0]) > 3
+            and len(set(cells)) * 6 <= len(cells)
+        )
+        if is_date or (kind == "text" and re.search(r"\d", cells[0]) and (is_named or varies)):
             raise table.error(
                 f"{cells[0][:60]!r} is no time stamp; write it like 2023-06-30 14:00", 0
             )

@@ -13,7 +13,7 @@ _STEPS_OF_A_RUN = 6  # fewer rows that are evenly too far apart have gaps betwee
 _MOST_BLOCKS = 12
 
 
-def with_ends(stamps: Stamps, ends: Stamps) -> Stamps:
+def with_ends(stamps: Stamps, ends: Stamps) -> Stamps | None:
     """The stamps as ranges, if a second column's stamps are their ends."""
     lengths = ends.readings - stamps.readings
     if ends.offsets is not None and stamps.offsets is not None:
@@ -21,7 +21,7 @@ def with_ends(stamps: Stamps, ends: Stamps) -> Stamps:
     if stamps.calendar == "dateless" or np.median(lengths) <= MINUTES_A_DAY:
         lengths %= MINUTES_A_DAY
     ranges = replace(stamps, lengths=lengths, marks="start")
-    return stamps if _adjoining(ranges) is None else ranges
+    return None if _adjoining(ranges) is None else ranges
 
 
 def as_blocks(table: Table, stamps: Stamps) -> Stamps:
@@ -32,6 +32,8 @@ def as_blocks(table: Table, stamps: Stamps) -> Stamps:
     day = replace(stamps, readings=new_year(DEFAULT_YEAR) + clock)
     if stamps.lengths is not None:
         lengths = _adjoining(day)
+        if lengths is not None and (lengths - stamps.lengths == 60).all() and clock.min() == 60:
+            day = replace(day, readings=day.readings - 60)  # `1-7` are the first seven hours
         lengths = (stamps.lengths - 1) % MINUTES_A_DAY + 1 if lengths is None else lengths
         return replace(day, lengths=lengths) if lengths.max() > 60 else stamps
     starts = np.unique(clock)
@@ -81,10 +83,16 @@ def _adjoining(stamps: Stamps) -> np.ndarray | None:
     """The lengths of ranges, if most end where another starts. `0-6` may include the sixth hour."""
     assert stamps.lengths is not None
     starts = stamps.readings - (0 if stamps.offsets is None else stamps.offsets)
-    period = MINUTES_A_DAY if stamps.calendar == "dateless" else 2**62
     options = [stamps.lengths + extra for extra in (0, 1, 60)]
     options = [np.where(lengths > 0, lengths, MINUTES_A_DAY) for lengths in options]
-    fits = [np.isin((starts + lengths) % period, starts % period).mean() for lengths in options]
+    if stamps.calendar == "dateless":
+        fits = [
+            np.isin((starts + o) % MINUTES_A_DAY, starts % MINUTES_A_DAY).mean() for o in options
+        ]
+    else:
+        times = np.unique(starts)
+        following = np.append(times, 0)[np.searchsorted(times, starts) + 1]
+        fits = [((starts + o == following) | (following == 0)).mean() for o in options]
     best = next(index for index, fit in enumerate(fits) if fit >= max(fits) - 0.1)
     if fits[best] < 0.5:
         return None

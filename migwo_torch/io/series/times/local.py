@@ -73,6 +73,8 @@ def local_zone(table: Table, stamps: Stamps, others: dict[int, Stamps]) -> Zone 
     instants = _starts(stamps)
     for other in others.values():
         ahead = _starts(other) - instants
+        if np.ptp(ahead) >= 23 * 60:  # a local clock time beside the date of UTC
+            ahead = (ahead + 11 * 60) % MINUTES_A_DAY - 11 * 60
         is_utc = not ahead.any() and other.zone in (None, dt.UTC)
         if not is_utc and (zone := _zone_ahead(instants, ahead, other.zone)):
             return zone
@@ -123,7 +125,7 @@ def _offset(text: str) -> int | None:
 
 
 def _zone_in(text: str) -> Zone | None:
-    offset = _offset(text)
+    offset = _offset(text) if re.search(r"\d", text) else None
     return zone_named_in(text) or (None if offset is None else fixed_zone(offset))
 
 

@@ -96,6 +96,8 @@ def numbered_in_days(
 def numeric_stamps(table: Table, column: int, roles: Roles) -> Stamps:
     """Hours, minutes or seconds from the start, or a plain count."""
     numbers = _numbers(table, column)
+    if len(numbers) < 2:
+        raise table.error("holds one row of values; give a row for each step", 0)
     spacing = np.median(np.abs(np.diff(numbers)))
     role = next(role for role, index in roles.items() if index == column)
     _require_within(table, column, numbers, 0, 1e8)

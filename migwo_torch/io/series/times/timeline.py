@@ -79,7 +79,7 @@ def build_timeline(table: Table, stamps: Stamps, is_blank: np.ndarray) -> Timeli
     lengths = row_minutes(table, stamps, at_end=at_end)
 
     filled = np.flatnonzero(~is_blank[rows])
-    if len(filled) < 2:
+    if len(filled) < 2 and lengths[rows[filled]].sum() <= 60:
         raise table.error("holds fewer than two steps with values; give at least a day of them")
     inner = rows[filled[0] : filled[-1] + 1]
     # A long blank end is a year that is still running; a short one is a gap.
@@ -106,6 +106,8 @@ def build_timeline(table: Table, stamps: Stamps, is_blank: np.ndarray) -> Timeli
     parts = lengths[rows]
     step = int(np.gcd.reduce([60, *np.unique(parts), *(times[:1] if parts.max() > 60 else ())]))
     _check_spacing(table, rows, times, parts, step, placement.zone)
+    if stamps.calendar == "dateless" and parts.max() > 60 and parts.sum() != MINUTES_A_DAY:
+        raise table.error(f"its blocks cover {parts.sum() / 60:g} hours; make them cover one day")
     if np.ptp(parts) and parts.max() <= 60:
         table.note(f"its step changes, between {parts.min()} and {parts.max()} minutes")
 
@@ -175,9 +177,11 @@ def _check_spacing(
     if missing.any():
         is_hopeless = missing.sum() > lengths.sum()
         at = int(np.argmax(missing if is_hopeless else missing > 0))
-        if is_hopeless or not table.options.fill_gaps:
+        if is_hopeless or lengths.max() > 60 or not table.options.fill_gaps:
             remedy = f"add the rows, or set {table.setting('fill_gaps')}=true"
-            if is_hopeless:
+            if lengths.max() > 60:
+                remedy = "add a row for it"
+            elif is_hopeless:
                 remedy = "most steps are missing, so check the dates or split the file"
             raise table.error(
                 f"a gap from {show(times[at] + lengths[at], zone)} to {show(times[at + 1], zone)} "
