@@ -141,6 +141,7 @@ class Regulator:
     remote: tuple[Pair, ...] = ()  # of a bus that is regulated in place of the winding
     remote_pt_ratio: float | None = None
     taps_watched_winding: bool = True
+    tap_terminal: int = 1
     limit_v: float = math.inf
     max_taps_at_once: int = 16
     delay_s: float = 15.0
@@ -151,6 +152,7 @@ class Regulator:
     reverse_band: Band | None = None
     reverse_kw: float = 100.0
     reverse_delay_s: float = 60.0
+    neutral_delay_s: float = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,3 +198,26 @@ class Circuit:
     loads: tuple[Load, ...]
     controls: tuple[Control, ...] = ()
     max_control_rounds: int = 100
+
+    def problems(self) -> list[str]:
+        found = [] if self.sources else ["the circuit has no source; add one"]
+        found += [
+            f"bus {node.bus} has a base voltage of {node.base_v} V; give one above 0"
+            for node in self.nodes
+            if not 0 < node.base_v < math.inf
+        ]
+        elements: list[Branch | Source] = [*self.branches, *self.sources]
+        for element in elements:
+            if not np.isfinite(element.admittance).all():
+                found.append(f"{element.name} has no finite admittance; give it an impedance")
+        for load in self.loads:
+            if not (
+                0 < load.rated_v < math.inf and np.isfinite(load.load_kva - load.generation_kva)
+            ):
+                found.append(f"{load.name} needs a finite power and a rated voltage above 0")
+        first: dict[int, Control] = {}
+        for control in self.controls:
+            if (other := first.setdefault(control.branch, control)) is not control:
+                branch = self.branches[control.branch].name
+                found.append(f"{other.name} and {control.name} both control {branch}; disable one")
+        return found

@@ -1,32 +1,43 @@
-"""A radial feeder, checked once and held as tensors on one device."""
+"""A feeder, checked once and held as tensors on one device."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import torch
 from torch import Tensor
 
-from migwo_torch.errors import InputError, raise_problems, suggest
+from migwo_torch.errors import InputError, choice_problem, raise_problems, suggest
+from migwo_torch.grid import checks
+from migwo_torch.grid.circuit import LoadShape
 from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.model import NetworkModel
 from migwo_torch.grid.radial.model import RadialModel
 from migwo_torch.grid.radial.tree import Tree, build_tree
-from migwo_torch.grid.topology import trace_supply
-from migwo_torch.limits import MAX_BUSES
+from migwo_torch.grid.topology import NO_PARENT
+
+if TYPE_CHECKING:
+    from migwo_torch.grid.nodal.model import NodalModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Feeder:
-    """One or more radial islands. Make one with `build_feeder`, `read_feeder` or `ieee33`."""
+    """One or more islands. Make one with `build_feeder`, `read_feeder` or `ieee33`.
+
+    `loads`, `nodes` and `lines` name the last axis of demands, voltages and currents. On a
+    balanced feeder the first two are its `buses`.
+    """
 
     name: str
     bus_data: tuple[Bus, ...]
     line_data: tuple[Line, ...]
     notes: tuple[str, ...]
     model: NetworkModel = field(repr=False)
+    sites: tuple[int, ...] = ()  # buses with a second column of demand, at constant power
+
+    is_three_phase = False
 
     def __repr__(self) -> str:
         return f"Feeder({self.name!r}, {len(self.buses)} buses, on {self.device})"
@@ -36,44 +47,105 @@ class Feeder:
         return self.model.device
 
     @property
+    def is_radial(self) -> bool:
+        """Whether it is a balanced tree with constant-power loads, which a sweep solves."""
+        return isinstance(self.model, RadialModel)
+
+    @property
     def tree(self) -> Tree:
         """For what only a radial feeder offers."""
         if not isinstance(self.model, RadialModel):
             raise InputError(f"{self.name} is not a balanced radial feeder, which this needs")
         return self.model.tree
 
+    @property
+    def nodal(self) -> "NodalModel":
+        """For a feeder that is not radial."""
+        assert not self.is_radial
+        return self.model  # type: ignore[return-value]
+
     @cached_property
     def buses(self) -> tuple[BusName, ...]:
-        """Bus names, in the order of every [..., buses] tensor."""
         return tuple(bus.name for bus in self.bus_data)
 
     @cached_property
     def lines(self) -> tuple[str, ...]:
-        """Line labels, in the order of every [..., lines] tensor."""
         return tuple(line.label for line in self.line_data)
+
+    @cached_property
+    def loads(self) -> tuple[BusName, ...]:
+        return self.buses + tuple(f"site.{self.buses[bus]}" for bus in self.sites)
+
+    @cached_property
+    def nodes(self) -> tuple[BusName, ...]:
+        return self.buses
+
+    @cached_property
+    def controls(self) -> tuple[str, ...]:
+        """Regulators and capacitor controls, in the order of `PowerFlow.controls`."""
+        return ()
+
+    @property
+    def has_active_controls(self) -> bool:
+        return False
+
+    @cached_property
+    def bus_of_load(self) -> tuple[int, ...]:
+        """Positions in `buses`, as in `bus_of_node`, `line_ends` and `feeding_bus`."""
+        return (*range(len(self.buses)), *self.sites)
+
+    @cached_property
+    def bus_of_node(self) -> tuple[int, ...]:
+        return tuple(range(len(self.buses)))
+
+    @cached_property
+    def phase_of_node(self) -> tuple[int, ...]:
+        """The node's number at its bus; 0 on a balanced feeder."""
+        return (0,) * len(self.buses)
+
+    @cached_property
+    def is_phase(self) -> Tensor:
+        """[nodes] False for a neutral, a dead node or a transformer's star point."""
+        return torch.tensor([not bus.internal for bus in self.bus_data]).to(self.device)
+
+    @cached_property
+    def line_ends(self) -> tuple[tuple[int, int], ...]:
+        return tuple(checks.line_ends(self.bus_data, self.line_data))
+
+    @cached_property
+    def feeding_bus(self) -> tuple[int, ...]:
+        """[buses] A spanning forest: each one's neighbour towards a source, or -1 for none."""
+        parent = checks.supply_of(self.bus_data, self.line_data).parent
+        return tuple(parent.get(bus, NO_PARENT) for bus in range(len(self.buses)))
+
+    @cached_property
+    def load_shapes(self) -> tuple[LoadShape | None, ...]:
+        """[loads] The profiles that the feeder's file gives."""
+        return (None,) * len(self.loads)
 
     @property
     def load_kva(self) -> Tensor:
-        """[buses] The nominal demand: load less the feeder's own generation."""
+        """[loads] The nominal demand: load less the feeder's own generation."""
         load, generation = self._nominal_kva
         return (load - generation).to(self.device)
 
     def nominal_parts_kva(self) -> tuple[Tensor, Tensor]:
-        """[buses] The load and the generation that make up `load_kva`, as copies on the CPU."""
+        """[loads] The load and the generation that make up `load_kva`, as copies on the CPU."""
         load, generation = self._nominal_kva
         return load.clone(), generation.clone()
 
     @cached_property
     def _nominal_kva(self) -> Tensor:
         powers = [(bus.load_kva, bus.generation_kva) for bus in self.bus_data]
+        powers += [(0j, 0j)] * len(self.sites)
         return torch.tensor(powers, dtype=torch.complex128).T.contiguous()
 
     @cached_property
     def voltage_limits_pu(self) -> Tensor:
-        """[2, buses] Lowest and highest voltage. A source's voltage is given, so it has none."""
+        """[2, nodes] Lowest and highest voltage. Sources and nodes that are no phase have none."""
         limits = [
             (bus.min_voltage_pu, bus.max_voltage_pu)
-            if bus.source_voltage_pu is None
+            if bus.source_voltage_pu is None and not bus.internal
             else (0.0, math.inf)
             for bus in self.bus_data
         ]
@@ -98,9 +170,26 @@ class Feeder:
             )
         return self._positions[str(bus)]
 
-    def to(self, device: torch.device | str) -> "Feeder":
+    def to(self, device: torch.device | str) -> Self:
         model = self.model.to(device)
         return self if model is self.model else replace(self, model=model)
+
+    def with_sites(self, names: Sequence[BusName], key: str = "bus") -> tuple["Feeder", list[int]]:
+        """A feeder with a column of demand for constant power at each of `names`, and the columns.
+
+        Columns are added only where needed, with no nominal load, after those that there are.
+        """
+        buses = [self.index(name, key) for name in names]
+        sites = tuple(dict.fromkeys([*self.sites, *(b for b in buses if self.bus_data[b].is_zip)]))
+        column = {bus: len(self.buses) + place for place, bus in enumerate(sites)}
+        feeder = (
+            self if sites == self.sites else self._rebuilt(self.bus_data, self.line_data, sites)
+        )
+        return feeder, [column.get(bus, bus) for bus in buses]
+
+    def holding_controls(self) -> "Feeder":
+        """The feeder with a last column of demand for each control: the position to hold."""
+        return self
 
     def with_settings(
         self,
@@ -109,8 +198,13 @@ class Feeder:
         min_voltage_pu: float | None = None,
         max_voltage_pu: float | None = None,
         max_current_a: float | None = None,
+        controls: str | None = None,
     ) -> "Feeder":
-        """The feeder with each given value on all its sources, buses or lines."""
+        """The feeder with each given value on all its sources, buses or lines.
+
+        With `controls="fixed"`, taps and capacitors stay where the nominal load settles them.
+        """
+        check_controls(controls)
         buses, lines = list(self.bus_data), list(self.line_data)
         for position, bus in enumerate(buses):
             source = bus.source_voltage_pu
@@ -118,7 +212,7 @@ class Feeder:
                 source *= source_voltage_pu / abs(source)
             low = bus.min_voltage_pu if min_voltage_pu is None else min_voltage_pu
             high = bus.max_voltage_pu if max_voltage_pu is None else max_voltage_pu
-            if source is not None:
+            if source is not None or bus.internal:
                 low, high = bus.min_voltage_pu, bus.max_voltage_pu
             buses[position] = replace(
                 bus, source_voltage_pu=source, min_voltage_pu=low, max_voltage_pu=high
@@ -127,7 +221,17 @@ class Feeder:
             lines = [
                 replace(line, max_current_a=max_current_a, end_weights=(1.0, 1.0)) for line in lines
             ]
-        return build_feeder(buses, lines, name=self.name, notes=self.notes).to(self.device)
+        return self._rebuilt(buses, lines, self.sites)
+
+    def _rebuilt(
+        self, buses: Sequence[Bus], lines: Sequence[Line], sites: Sequence[int]
+    ) -> "Feeder":
+        return _build(self.name, buses, lines, self.notes, (), sites).to(self.device)
+
+
+def check_controls(controls: str | None) -> None:
+    if controls is not None:
+        raise_problems("", [choice_problem("controls", controls, ("active", "fixed"))])
 
 
 def build_feeder(
@@ -142,43 +246,37 @@ def build_feeder(
 
     `notes` are a reader's assumptions; its `problems` are raised together with those found here.
     """
-    if max(len(buses), len(lines)) > MAX_BUSES:
-        raise InputError(
-            f"{name}: {len(buses):,} buses and {len(lines):,} lines are over the limit of "
-            f"{MAX_BUSES:,}; split the network into its feeders"
-        )
-    found = [*problems, *(p for elements in (buses, lines) for e in elements for p in e.problems())]
-    found += [
-        f"bus {bus} is listed {count} times; give each bus its own name"
-        for bus, count in Counter(str(bus.name) for bus in buses).items()
-        if count > 1
-    ]
-    position = {bus.name: index for index, bus in enumerate(buses)}
-    found += [
-        f"line {line.label} ends at bus {end}, which is not listed; add the bus or remove the line"
-        for line in lines
-        for end in (line.from_bus, line.to_bus)
-        if end not in position
-    ]
-    lines = [line for line in lines if line.from_bus in position and line.to_bus in position]
-    supply = trace_supply(buses, lines, [[position[e.from_bus], position[e.to_bus]] for e in lines])
-    unsupplied = [bus for index, bus in enumerate(buses) if index not in supply.parent]
-    found += supply.problems
-    if supply.parent:
-        found += [
-            f"bus {bus.name} has load or generation but is unsupplied; connect it to a source"
-            for bus in unsupplied
-            if bus.load_kva or bus.generation_kva
-        ]
-    raise_problems(name, found)
-    if unsupplied:
-        listed = ", ".join(str(bus.name) for bus in unsupplied[:10])
-        more = f" and {len(unsupplied) - 10} more" if len(unsupplied) > 10 else ""
+    return _build(name, buses, lines, notes, problems, ())
+
+
+def _build(
+    name: str,
+    buses: Sequence[Bus],
+    lines: Sequence[Line],
+    notes: Sequence[str],
+    problems: Sequence[str],
+    sites: Sequence[int],
+) -> Feeder:
+    supply = checks.checked_supply(name, buses, lines, problems)
+    if unsupplied := [bus.name for index, bus in enumerate(buses) if index not in supply.parent]:
+        left_out = set(unsupplied)
         return build_feeder(
-            [bus for index, bus in enumerate(buses) if index in supply.parent],
-            [line for line in lines if position[line.from_bus] in supply.parent],
+            [bus for bus in buses if bus.name not in left_out],
+            [line for line in lines if line.from_bus not in left_out],
             name=name,
-            notes=[*notes, f"Unsupplied buses with no load are left out: {listed}{more}."],
+            notes=[
+                *notes,
+                f"Unsupplied buses with no load are left out: {checks.listed(unsupplied)}.",
+            ],
         )
-    model = RadialModel(build_tree(buses, lines, supply))
-    return Feeder(name, tuple(buses), tuple(lines), tuple(notes), model)
+    model: NetworkModel
+    if reasons := checks.nodal_notes(buses, lines, supply):
+        from migwo_torch.grid.nodal.assembly.balanced import balanced_network  # scipy loads slowly
+        from migwo_torch.grid.nodal.model import NodalModel
+
+        ends = checks.line_ends(buses, lines)
+        model = NodalModel.of(name, balanced_network(name, buses, lines, ends, sites))
+        notes = [*notes, *(note for note in reasons if note not in notes)]
+    else:
+        model = RadialModel(build_tree(buses, lines, supply))
+    return Feeder(name, tuple(buses), tuple(lines), tuple(notes), model, tuple(sites))

@@ -24,7 +24,7 @@ def power_flow(
     max_iterations: int = MAX_ITERATIONS,
     backend: str = "auto",
 ) -> PowerFlow:
-    """Solve the feeder for `demand_kva`: complex [..., buses], consumption positive.
+    """Solve the feeder for `demand_kva`: complex [..., loads], consumption positive.
 
     A scenario has converged once no voltage moves by `tolerance_pu` in a sweep; in complex64 that
     is at least 2e-6. `backend` is "numba" (CPU), "triton" (CUDA), "torch" (any device), or "auto"
@@ -53,7 +53,7 @@ def _convergence(tolerance_pu: float, max_iterations: int, dtype: torch.dtype) -
 
 
 def as_demand(feeder: Feeder, demand_kva: Any) -> Tensor:
-    """A tensor, array or list as a complex tensor [..., buses] on the feeder's device.
+    """A tensor, array or list as a complex tensor [..., loads] on the feeder's device.
 
     It may share memory with `demand_kva`.
     """
@@ -64,10 +64,11 @@ def as_demand(feeder: Feeder, demand_kva: Any) -> Tensor:
             demand = torch.from_numpy(_as_array(demand_kva)).to(feeder.device)
         except (TypeError, ValueError) as error:
             raise InputError(f"demand_kva is not an array of numbers: {error}") from error
-    if demand.shape[-1:] != (len(feeder.buses),):
+    if demand.shape[-1:] != (len(feeder.loads),):
+        kind, count = "buses" if feeder.loads == feeder.buses else "loads", len(feeder.loads)
         raise InputError(
             f"demand_kva has shape {tuple(demand.shape)}, but {feeder.name} has "
-            f"{len(feeder.buses)} buses; give [..., {len(feeder.buses)}], in feeder.buses order"
+            f"{count} {kind}; give [..., {count}], in feeder.{kind} order"
         )
     if demand.device != feeder.device:
         raise InputError(

@@ -13,7 +13,7 @@ from torch import Tensor
 BACKENDS = ("auto", "numba", "torch", "triton")
 HARM_WEIGHT = 1e4  # more than the elements and steps that a violation could be traded against
 
-# Lowest and highest voltage [sets, buses], and highest current [sets, lines].
+# Lowest and highest voltage [sets, nodes], and highest current [sets, lines].
 Tier = tuple[Tensor, Tensor, Tensor]
 
 
@@ -21,11 +21,12 @@ Tier = tuple[Tensor, Tensor, Tensor]
 class PowerFlow:
     """A solved load flow. Every figure of a scenario that did not converge is NaN."""
 
-    voltage_pu: Tensor  # complex [..., buses]
+    voltage_pu: Tensor  # complex [..., nodes]
     current_a: Tensor  # [..., lines], at whichever end of the line it is larger
     loss_kw: Tensor  # [...]
     source_kva: Tensor  # complex [...], all sources together
     converged: Tensor  # bool [...]
+    controls: Tensor | None = None  # [..., controls] tap numbers, and capacitor steps in service
 
 
 class Convergence(NamedTuple):
@@ -43,7 +44,7 @@ class NetworkModel(Protocol):
         """The model on `device`: itself, if it is there."""
 
     def solve(self, demand_kva: Tensor, convergence: Convergence, backend: str) -> PowerFlow:
-        """For complex [..., buses] of any strides, in its precision, and differentiable in it."""
+        """For complex [..., loads] of any strides, in its precision, and differentiable in it."""
 
     def totals(
         self, demand_kva: Tensor, sites: list[int], added: Tensor, tiers: list[Tier], backend: str

@@ -1,10 +1,8 @@
-"""Which bus feeds which: the search from the sources, and what makes a network not radial."""
+"""Which bus feeds which: the search from the sources, and what makes a network not a tree."""
 
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-from migwo_torch.grid.elements import Bus, Line
 
 NO_PARENT = -1
 
@@ -15,22 +13,21 @@ class Supply:
 
     parent: dict[int, int]
     feeding_line: dict[int, int]
-    problems: list[str]
+    ties: list[int]  # lines that close a loop, or join the parts of two sources
 
 
-def trace_supply(buses: Sequence[Bus], lines: Sequence[Line], ends: list[list[int]]) -> Supply:
+def trace_supply(buses: int, sources: Sequence[int], ends: Sequence[Sequence[int]]) -> Supply:
     """Search breadth-first from each source (paper, III.C). `ends` holds each line's buses."""
-    attached: list[list[tuple[int, int]]] = [[] for _ in buses]
+    attached: list[list[tuple[int, int]]] = [[] for _ in range(buses)]
     for line, (start, end) in enumerate(ends):
         attached[start].append((line, end))
         attached[end].append((line, start))
     parent: dict[int, int] = {}
     feeding_line: dict[int, int] = {}
-    problems = []
+    ties = []
     walked: set[int] = set()
-    for source, source_bus in enumerate(buses):
-        if source_bus.source_voltage_pu is None or source in parent:
-            continue
+    is_source = set(sources)
+    for source in sources:
         parent[source] = NO_PARENT
         queue = deque([source])
         while queue:
@@ -39,22 +36,12 @@ def trace_supply(buses: Sequence[Bus], lines: Sequence[Line], ends: list[list[in
                 if line in walked:
                     continue
                 walked.add(line)
-                if neighbour in parent:
-                    problems.append(
-                        f"line {lines[line].label} closes a loop between buses {buses[bus].name} "
-                        f"and {buses[neighbour].name}; open it or another line of that loop"
-                    )
+                if neighbour in parent or neighbour in is_source:
+                    ties.append(line)
                     continue
-                if buses[neighbour].source_voltage_pu is not None:
-                    problems.append(
-                        f"buses {source_bus.name} and {buses[neighbour].name} are two sources on "
-                        "one island; open a line between them or remove one source"
-                    )
                 parent[neighbour], feeding_line[neighbour] = bus, line
                 queue.append(neighbour)
-    if not parent:
-        problems.append("no bus is a source; mark the bus that supplies the feeder")
-    return Supply(parent, feeding_line, problems)
+    return Supply(parent, feeding_line, ties)
 
 
 def subtree_ranges(parent: dict[int, int]) -> dict[int, range]:

@@ -17,13 +17,13 @@ class FlowTotals(NamedTuple):
 
     loss_kw: Tensor
     source_kw: Tensor
-    voltage_violation_pu: Tensor  # summed over buses (eq. 17-18)
+    voltage_violation_pu: Tensor  # summed over nodes (eq. 17-18)
     current_violation_a: Tensor  # summed over lines (eq. 19-20)
 
 
 class Limits(NamedTuple):
-    min_voltage_pu: Tensor  # [..., buses]
-    max_voltage_pu: Tensor  # [..., buses]
+    min_voltage_pu: Tensor  # [..., nodes]
+    max_voltage_pu: Tensor  # [..., nodes]
     max_current_a: Tensor  # [..., lines]
 
     @staticmethod
@@ -62,7 +62,7 @@ class GradedLimits(NamedTuple):
 
 
 def add_at(demand_kva: Tensor, buses: list[int], added_kva: Tensor) -> Tensor:
-    """`demand_kva` [..., buses] with `added_kva` [..., len(buses)] at those positions."""
+    """`demand_kva` [..., loads] with `added_kva` [..., len(buses)] at those positions."""
     batch = torch.broadcast_shapes(demand_kva.shape[:-1], added_kva.shape[:-1])
     total = demand_kva.expand(*batch, -1).clone(memory_format=torch.contiguous_format)
     for column, bus in enumerate(buses):  # index_add_ is not deterministic on CUDA
@@ -78,7 +78,7 @@ def flow_totals(
     limits: GradedLimits,
     backend: str = "auto",
 ) -> FlowTotals:
-    """Totals [steps, variants] for `demand_kva` [steps, buses], in float64.
+    """Totals [steps, variants] for `demand_kva` [steps, loads], in float64.
 
     `added` [steps, len(buses), 2, variants] is the kW and kvar that each variant draws besides,
     at the positions `buses`. The steps take the sets of `limits` in turn.

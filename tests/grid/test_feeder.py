@@ -22,8 +22,7 @@ def test_all_problems_are_reported_at_once():
     with pytest.raises(mt.InputError) as raised:
         mt.build_feeder(buses, lines)
     for part in (
-        "closes a loop",
-        "a and d are two sources",
+        "line e-e has both ends at bus e",
         "bus e has load",
         "bus z",
         "r_ohm is -1",

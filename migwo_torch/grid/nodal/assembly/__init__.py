@@ -1,0 +1,1 @@
+"""From buses and lines, or from a circuit, to a `Network`."""

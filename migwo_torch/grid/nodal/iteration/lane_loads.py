@@ -1,0 +1,150 @@
+"""The legs of the loads in the numba kernel: `response.Response`, for a block of lanes."""
+
+from typing import Any
+
+from migwo_torch.compute.compiling import inlined
+from migwo_torch.compute.vectors import (
+    LANES,
+    any_positive,
+    load_at,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store_at,
+    where,
+)
+from migwo_torch.grid.nodal.iteration.program import (
+    ACROSS,
+    CONSTANT_POWER,
+    CURRENT,
+    CURVED,
+    KVA,
+    SIDE,
+)
+from migwo_torch.grid.nodal.network import Array
+from migwo_torch.grid.nodal.response import CUTOFF_REACH, CUTOFF_SLOPE
+
+
+@inlined
+def read(work: Array, at: int) -> tuple[Any, Any]:
+    return load_at(work, at), load_at(work, at + LANES)
+
+
+@inlined
+def write(work: Array, at: int, real: Any, imaginary: Any) -> None:
+    store_at(work, at, real)
+    store_at(work, at + LANES, imaginary)
+
+
+@inlined
+def _exp(x: Any) -> Any:
+    """To 1e-13 from -40 to 40. LLVM's own would call the C library for each lane."""
+    small, total = x * (1 / 64), splat(1.0)
+    for term in range(14, 0, -1):
+        total = 1.0 + total * (small * (1.0 / term))
+    for _ in range(6):
+        total = total * total
+    return total
+
+
+@inlined
+def _log(x: Any) -> Any:
+    """To 1e-13 from 0.2 to 5, by the series of artanh for the fourth root."""
+    root = sqrt(sqrt(x))
+    t = (root - 1.0) / (root + 1.0)
+    total = splat(0.0)
+    for term in range(17, 0, -2):
+        total = 1.0 / term + total * (t * t)
+    return 8.0 * t * total
+
+
+@inlined
+def _sagging(law: Any, shares: float, at_min: Any, level: Any) -> Any:
+    """The admittance below `min_pu`, where `at_min` is that at `min_pu`."""
+    at_low = shares * law.low_pu
+    slope = (at_min * law.min_pu - at_low) * (1 / (law.min_pu - law.low_pu))
+    return (at_low + slope * (level - law.low_pu)) / level
+
+
+@inlined
+def _admittance(law: Any, curved: bool, level: Any, side: Any) -> tuple[Any, Any]:
+    inverse = 1.0 / minimum(maximum(level, law.min_pu), law.max_pu)
+    kw = law.kw_impedance + (law.kw_current + law.kw_power * inverse) * inverse
+    kvar = law.kvar_impedance + (law.kvar_current + law.kvar_power * inverse) * inverse
+    sagging = law.min_pu - level
+    if any_positive(sagging):
+        shares = law.kw_impedance + law.kw_current + law.kw_power
+        kw = where(sagging, _sagging(law, shares, kw, level), kw)
+        shares = law.kvar_impedance + law.kvar_current + law.kvar_power
+        kvar = where(sagging, _sagging(law, shares, kvar, level), kvar)
+    if curved and law.has_exponents:
+        inside, logarithm = minimum(side - law.min_pu, law.max_pu - side), _log(level)
+        kw = where(inside, _exp(logarithm * (law.kw_exponent - 2)), kw)
+        kvar = where(inside, _exp(logarithm * (law.kvar_exponent - 2)), kvar)
+    if curved and law.cutoff_pu > 0:
+        reach = (law.cutoff_pu - level) * CUTOFF_SLOPE
+        left = 1.0 / (1.0 + _exp(minimum(maximum(reach, -CUTOFF_REACH), CUTOFF_REACH)))
+        kw, kvar = kw * left, kvar * left
+    above_low = level - law.low_pu
+    return where(above_low, kw, splat(1.0)), where(above_low, kvar, splat(1.0))
+
+
+@inlined
+def draw_currents(work: Array, legs: Array, laws: Array, waiting: Any, may_jump: bool) -> None:
+    """Set the legs' currents from their voltages, in the lanes that are still `waiting`."""
+    for index in range(len(legs)):
+        leg = legs[index]
+        u_re, u_im = read(work, leg.at + ACROSS)
+        p, q = read(work, leg.at + KVA)
+        squared = u_re * u_re + u_im * u_im
+        if leg.kind == CONSTANT_POWER:
+            kw = kvar = 1.0 / minimum(squared, leg.ceiling)
+            sagging = leg.floor - squared
+        else:
+            kw = kvar = sagging = splat(1.0)
+        g, b = p * kw, q * kvar
+        if any_positive(sagging):
+            law, level = laws[index], sqrt(squared)
+            if may_jump:
+                store_at(work, leg.at + SIDE, level)
+            kw, kvar = _admittance(law, leg.kind == CURVED, level, load_at(work, leg.at + SIDE))
+            g = where(sagging, p * kw - law.anchor.real, g)
+            b = where(sagging, q * kvar + law.anchor.imag, b)
+        old_re, old_im = read(work, leg.at + CURRENT)
+        new_re, new_im = g * u_re + b * u_im, g * u_im - b * u_re
+        write(
+            work, leg.at + CURRENT, where(waiting, new_re, old_re), where(waiting, new_im, old_im)
+        )
+
+
+@inlined
+def move_legs(work: Array, legs: Array) -> Any:
+    """Set the legs' voltages from the nodes', and return the square of the largest move."""
+    step = splat(0.0)
+    for index in range(len(legs)):
+        leg = legs[index]
+        a_re, a_im = read(work, leg.first)
+        b_re, b_im = read(work, leg.second)
+        u_re = leg.constant.real + a_re * leg.first_factor + b_re * leg.second_factor
+        u_im = leg.constant.imag + a_im * leg.first_factor + b_im * leg.second_factor
+        old_re, old_im = read(work, leg.at + ACROSS)
+        write(work, leg.at + ACROSS, u_re, u_im)
+        d_re, d_im = u_re - old_re, u_im - old_im
+        step = maximum(step, d_re * d_re + d_im * d_im)
+    return step
+
+
+@inlined
+def hold_voltages(
+    work: Array, legs: Array, laws: Array, held: Array, gain: Array, step: Any
+) -> Any:
+    """Correct the holding legs' kvar. `step` grows to the square of the largest error."""
+    for column in range(len(held)):
+        u_re, u_im = read(work, legs[held[column]].at + ACROSS)
+        excess = sqrt(u_re * u_re + u_im * u_im) - laws[held[column]].held_pu
+        step = maximum(step, excess * excess)
+        for row in range(len(held)):
+            at = legs[held[row]].at + KVA + LANES
+            store_at(work, at, load_at(work, at) + excess * gain[row, column])
+    return step
