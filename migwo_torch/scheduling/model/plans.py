@@ -124,6 +124,15 @@ def repeat_days(plan: Tensor, times: int) -> Tensor:
     return plan.repeat_interleave(times, 3)
 
 
+def of_days(plan: Tensor, days: Tensor) -> Tensor:
+    return plan[:, :, :, days]
+
+
+def put_days(plan: Tensor, days: Tensor, part: Tensor) -> None:
+    """Undoes `of_days`, in place."""
+    plan[:, :, :, days] = part
+
+
 def each_step(values: Tensor) -> Tensor:
     """`values` [steps, days, starts, variants], to broadcast against a plan."""
     return values[:, None, None]

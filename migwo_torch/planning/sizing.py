@@ -1,0 +1,93 @@
+"""The smallest battery that keeps every limit on every day, at each bus."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from migwo_torch.errors import InputError, number_problem, raise_problems
+from migwo_torch.grid.elements import BusName
+from migwo_torch.grid.totals import Limits
+from migwo_torch.planning.baseline import Baseline, baseline
+from migwo_torch.planning.breaches import Breach
+from migwo_torch.planning.edges import Range, Trials, find_edges
+from migwo_torch.planning.relief import Cases, cycling, relieve
+from migwo_torch.planning.sites import Advance, Sites, in_groups, no_progress
+from migwo_torch.scheduling.model.battery import Battery
+from migwo_torch.scheduling.model.demand import Day, Demand
+
+_TOLERANCE = 5e-3
+# The powers that are tried, as multiples of the most that the feeder draws or exports.
+_LEAST, _FIRST, _MOST = 1e-6, 0.05, 1e3
+
+
+def find_sizes(
+    demand: Demand,
+    days: Sequence[Day],
+    buses: Sequence[BusName],
+    template: Battery,
+    hours: float,
+    advance: Advance = no_progress,
+) -> tuple[pd.DataFrame, Baseline]:
+    """A row for each bus, and the feeder with no battery. `template` gives all but the size."""
+    unit = _one_kw(template, hours)
+    base = baseline(demand, days)
+    strain = base.by_day(days)
+    troubled = [days[day] for day in np.argsort(-strain, kind="stable") if strain[day]]
+    load, generation = demand.at(slice(*(troubled or days)[0][1:]))
+    scale_kw = max(float((load - generation).abs().sum(-1).max()), 1.0)
+    tables = []
+    for group in in_groups(buses):
+        sites = Sites.of(demand, group)
+        kw, binding = np.zeros(len(group)), Breach.none(len(group))
+        if troubled:
+            kw, binding = _smallest(sites, unit, troubled, scale_kw)
+        table = pd.DataFrame({"bus": group, "capacity_kwh": kw * hours, "power_kw": kw})
+        tables.append(table.assign(**binding.columns(sites.feeder, demand.time)))
+        advance(len(group))
+    sizes = pd.concat(tables, ignore_index=True)
+    reasons = [_reason(row) if np.isnan(row["power_kw"]) else "" for _, row in sizes.iterrows()]
+    return sizes.assign(reason=reasons), base
+
+
+def _one_kw(template: Battery, hours: float) -> Battery:
+    raise_problems("", [number_problem("task.hours", hours, 0.1, 100)])
+    for key in ("max_charge_kw", "max_discharge_kw", "inverter_kva"):
+        if getattr(template, key) is not None:
+            raise InputError(f"battery.{key} is set, but sizing finds the power; leave it out")
+    return replace(*cycling([template]), capacity_kwh=hours, power_kw=1.0)
+
+
+def _smallest(
+    sites: Sites, unit: Battery, days: Sequence[Day], scale_kw: float
+) -> tuple[np.ndarray, Breach]:
+    """Each site's kW, NaN where none is enough, and what a smaller battery breaks."""
+    columns, limits = np.array(sites.columns), Limits.of(sites.feeder)
+
+    def attempt(chosen: np.ndarray, per_kw: np.ndarray, periods: np.ndarray) -> Breach:
+        site, kw = (each.repeat(periods.shape[1]) for each in (chosen, 1 / per_kw))
+
+        def build(cases: np.ndarray, rows: np.ndarray) -> Cases:
+            at, factor = sites.tensor(columns[site[cases], None]), sites.tensor(kw[cases])
+            return Cases(sites.demand_kva(rows), limits, at, factor)
+
+        left = relieve(sites, [unit], [days[period] for period in periods.flat], build)
+        return Breach(*(each.reshape(periods.shape) for each in left))
+
+    def on_all(chosen: np.ndarray, per_kw: np.ndarray) -> np.ndarray:
+        left = attempt(chosen, per_kw, np.tile(np.arange(len(days)), (len(chosen), 1)))
+        return left.size * left.is_broken
+
+    first = np.full(len(columns), 1 / (_FIRST * scale_kw))
+    within = Range(1 / (_MOST * scale_kw), 1 / (_LEAST * scale_kw), _TOLERANCE, stalls=True)
+    worst_day = np.zeros((len(columns), 1), int)
+    per_kw, binding = find_edges(Trials(attempt, on_all), first, worst_day, within)
+    return 1 / np.where(per_kw > 0, per_kw.clip(max=within.most), np.nan), binding
+
+
+def _reason(row: pd.Series) -> str:
+    left = "a load flow that diverges"
+    if row["limit"] != "diverged":
+        left = f"{row['limit']} at {row['element']}"
+    return f"any battery here leaves {left} on {row['time']:%Y-%m-%d}"
