@@ -10,7 +10,7 @@ from torch import Tensor
 from migwo_torch.errors import InputError
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import PowerFlow, power_flow
-from migwo_torch.grid.totals import add_at
+from migwo_torch.grid.totals import FlowTotals, GradedLimits, add_at, flow_totals
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.limits_in_reach import DayLimits, limits_in_reach
 from migwo_torch.scheduling.model.objective import Objective, Operation
@@ -71,6 +71,14 @@ class Batch:
         """Whether a step's load flow depends on a single number."""
         return len(self.sites) == self.storage.controls == 1
 
+    def with_batteries(self, demand_kva: Tensor, drawn_kva: Tensor) -> Tensor:
+        """Rows of the batch's demand, with what the batteries draw [..., batteries]."""
+        return add_at(demand_kva, self.sites, drawn_kva)
+
+    def totals(self, demand_kva: Tensor, added: Tensor, limits: GradedLimits) -> FlowTotals:
+        """`flow_totals` for rows of the batch's demand, and what the batteries add."""
+        return flow_totals(self.feeder, demand_kva, self.sites, added, limits)
+
     def idle_plan(self) -> Tensor:
         return torch.zeros(*self.plan_shape, 1, dtype=torch.float64, device=self.feeder.device)
 
@@ -102,7 +110,7 @@ class Batch:
         def at_full_power(days: Tensor) -> list[PowerFlow]:
             demand = self.demand_kva[:, days].transpose(0, 1)
             return [
-                replay_flow(self.feeder, add_at(demand, self.sites, kva.flatten()))
+                replay_flow(self.feeder, self.with_batteries(demand, kva.flatten()))
                 for kva in extremes
             ]
 
@@ -121,7 +129,7 @@ class Batch:
         kvar = self.storage.reactive_kvar(plan) if kvar is None else kvar
         kw, kvar, soc = (plans.by_case(s).contiguous() for s in (kw, kvar, self.storage.soc(kw)))
         demand = self.demand_kva.transpose(0, 1)[:, None, None]
-        demand = add_at(demand, self.sites, torch.complex(kw, kvar))
+        demand = self.with_batteries(demand, torch.complex(kw, kvar))
         flow = replay_flow(self.feeder, demand) if replay else power_flow(self.feeder, demand)
         figures = flow.voltage_pu, flow.current_a, flow.loss_kw, flow.source_kva
         return Operation(kw, kvar, soc, *figures, self.objective.step_hours), flow
