@@ -4,7 +4,7 @@ import pytest
 from series_files import assert_series, power_kw, rows, steps, wave
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.series.read import read_profiles
+from migwo_torch.io.series.read import read_prices, read_profiles
 
 
 @pytest.mark.parametrize(
@@ -125,3 +125,11 @@ def test_a_date_on_each_days_first_row_keeps_the_last_day(write):
 def test_dates_that_cannot_be_read_are_not_dropped(write, heading, style, days, message):
     with pytest.raises(InputError, match=message):
         power_kw(write([heading, *rows(style, steps(days=days))]))
+
+
+def test_whole_values_under_a_word_of_time_stay_values(write):
+    index = steps()
+    lines = rows("{t:%F},{he},{v:.0f},{part}", index, wave(index) * 100)
+    path = write(["Date,Hour,Day Ahead,T min", *lines])
+    prices = read_prices(path, column="Day Ahead", unit="per_mwh")
+    assert_series(prices, index, [float(line.split(",")[2]) / 1000 for line in lines])

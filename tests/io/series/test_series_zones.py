@@ -86,6 +86,7 @@ def test_numbered_periods_take_the_zone_of_what_they_meet(write, zone, start):
     assert_series(frame["a"], index, frame["b"])
     assert_series(read_prices(numbered, like=index), index, wave(index))
     alone = read_profiles(numbered)
+    assert zone != "Europe/Dublin" or list(alone.index) == list(index)
     np.testing.assert_allclose(read_prices(stated, like=alone), alone["a"])
     with pytest.raises(InputError, match="profiles.timezone"):
         read_prices(in_utc, like=alone)

@@ -170,7 +170,9 @@ def _with_clock_changes(
     if not is_odd.any():
         return stamps
     given = stamps.zone or parse_zone(table.options.timezone or "")
-    for zone in keeping_summer_time(given) if given else COMMON_ZONES:
+    # Of Europe's markets, those that count half hours keep London's time.
+    guesses = ("Europe/London", *COMMON_ZONES) if np.all(steps == 30) else COMMON_ZONES
+    for zone in keeping_summer_time(given) if given else guesses:
         starts, ends = (instants_of(midnights[is_odd] + d, zone)[0] for d in (0, MINUTES_A_DAY))
         if (ends - starts == elapsed[is_odd]).all():
             on_clock = stamps.readings.copy()

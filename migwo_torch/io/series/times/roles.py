@@ -1,6 +1,7 @@
 """Which columns tell the time, and which part of it: by their headings and by what they hold."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 
@@ -111,20 +112,21 @@ def _holds_zones(heading: str, cells: tuple[str, ...]) -> bool:
 def _role_within(heading: str, cells: tuple[str, ...]) -> str | None:
     if split_heading(heading)[1] or has_word(heading, "price|load|per"):
         return None  # a quantity in each hour, as `kWh per hour`
-    if not any(has_word(heading, names) for names, _, _ in _WITHIN_HEADINGS.values()):
-        return None
-    cells = tuple(filter(is_number, set(cells))) or cells  # a stray cell is reported by its row
-    return next(
-        (
-            role
-            for role, (names, low, high) in _WITHIN_HEADINGS.items()
-            if has_word(heading, names)
-            and is_within(cells, low, high)
-            and (role not in ("hour", "period") or _counts_up(cells))
-            and (role != "hour" or len(set(cells)) > 2)
-        ),
-        None,
-    )
+    for role, (names, low, high) in _WITHIN_HEADINGS.items():
+        if has_word(heading, names):
+            distinct = tuple(filter(is_number, set(cells)))  # a stray cell is reported by its row
+            if distinct and is_within(distinct, low, high) and _behaves_as(role, cells, distinct):
+                return role
+    return None
+
+
+def _behaves_as(role: str, cells: tuple[str, ...], distinct: tuple[str, ...]) -> bool:
+    """Whole prices under `Day ahead` are no days, nor are temperatures under `T min` minutes."""
+    if role == "minute":
+        return len(distinct) > 1 and not (numbers_in(distinct) % 5).any()
+    if role in ("hour", "period"):
+        return _counts_up(distinct) and (role == "period" or len(distinct) > 2)
+    return sum(1 for _ in groupby(filter(None, cells))) * 12 <= len(cells)
 
 
 def _role_by_count(cells: tuple[str, ...]) -> str | None:
