@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from migwo_torch.scheduling.model.forecast import Forecast as Forecast
     from migwo_torch.scheduling.model.method import Exact as Exact
     from migwo_torch.scheduling.model.method import Method as Method
+    from migwo_torch.scheduling.model.method import Newton as Newton
     from migwo_torch.scheduling.model.network import Generator as Generator
     from migwo_torch.scheduling.model.network import Network as Network
     from migwo_torch.scheduling.model.objective import Cost as Cost
@@ -50,7 +51,7 @@ _EXPORTS = {
     "scheduling.api": ["schedule", "schedule_days"],
     "scheduling.model.battery": ["Battery"],
     "scheduling.model.forecast": ["Forecast"],
-    "scheduling.model.method": ["Exact", "Method"],
+    "scheduling.model.method": ["Exact", "Method", "Newton"],
     "scheduling.model.network": ["Generator", "Network"],
     "scheduling.model.objective": ["Cost"],
 }

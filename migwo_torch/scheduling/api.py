@@ -22,7 +22,7 @@ from migwo_torch.scheduling.study import Study
 
 def schedule(
     network: Network | Feeder,
-    profiles: pd.DataFrame | Tensor,
+    profiles: pd.DataFrame | Tensor | None,
     batteries: Battery | Sequence[Battery],
     *,
     objective: str | Cost | Callable[[Operation], Tensor] = "loss",
@@ -34,7 +34,8 @@ def schedule(
     """Schedule the batteries over all the rows of `profiles`, on the feeder's device.
 
     `profiles` is a table of fractions with a time index. With a plain feeder it may instead be
-    the demand in kVA, complex [steps, buses], at steps of `step_hours` (by default 1).
+    the demand in kVA, complex [steps, loads], at steps of `step_hours` (by default 1). `None`
+    takes the load shapes of the feeder's own file.
     `objective` is "loss", "energy", "peak", a `Cost`, or a function of an `Operation` that
     returns one value for each schedule. `optimizer` is one of the built-in ones, or a function of
     (f, lower, upper, seed) that returns its best x, for the `fitness` and bounds of a `Problem`.
@@ -48,7 +49,7 @@ def schedule(
 
 def schedule_days(
     network: Network | Feeder,
-    profiles: pd.DataFrame,
+    profiles: pd.DataFrame | None,
     batteries: Battery | Sequence[Battery],
     *,
     soc0: Sequence[float] | None = None,

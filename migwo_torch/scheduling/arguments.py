@@ -28,8 +28,10 @@ def as_demand(network: Network | Feeder, profiles: Any, step_hours: float | None
         raise InputError(f"network is {network!r}; give a Network or a Feeder, as from read_feeder")
     if isinstance(profiles, pd.Series):
         profiles = profiles.to_frame()
-    if isinstance(network, Feeder) and not isinstance(profiles, pd.DataFrame):
+    if isinstance(network, Feeder) and not isinstance(profiles, pd.DataFrame | None):
         return given_demand(network, profiles, step_hours or 1.0)
+    if step_hours and profiles is None:
+        raise InputError("step_hours is given, but the load shapes set the step; leave it out")
     if (
         step_hours
         and isinstance(getattr(profiles, "index", None), pd.DatetimeIndex)

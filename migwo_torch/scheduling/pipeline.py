@@ -6,6 +6,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from migwo_torch.scheduling.held_controls import held, settle
 from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.demand import Day
 from migwo_torch.scheduling.outcome.foresight import with_foresight
@@ -37,27 +38,34 @@ def solve_batch(
     batch = study.batch(days, _final_soc(study, before, "soc"))
     expected = study.expected(batch, days)
 
-    fitness = fitness_of(expected, study.method)
-    solution, plan = find_plan(study, fitness, on_iteration)
+    solution, plan = find_plan(study, expected, on_iteration)
     replays = replay_all(batch, plan, solution.best_plan)
-    actual = fitness if expected is batch else Fitness(batch, study.method)
-    ratings = rate(actual, replays, solver.is_exact and actual is fitness)
+    ratings = rate(
+        Fitness(held(batch), study.method), replays, solver.is_exact and expected is batch
+    )
     result = tabulate(labels, replays, ratings, solution, detailed, solver.is_search)
     if expected is batch:
         return result
 
     foreseen = study.batch(days, _final_soc(study, before, "perfect_soc"))
-    _, perfect = find_plan(study, Fitness(foreseen, study.method), on_iteration)
+    _, perfect = find_plan(study, foreseen, on_iteration)
     return with_foresight(result, labels, (expected, plan), (foreseen, perfect))
 
 
 def find_plan(
-    study: Study, fitness: Fitness, on_iteration: Callable[[], None]
+    study: Study, batch: Batch, on_iteration: Callable[[], None] = lambda: None
 ) -> tuple[Solution, Tensor]:
     """What the solver found, and the plan to carry out."""
-    solution = study.solver.solve(fitness, study.seed, on_iteration)
-    plan = polish(fitness, solution.best_plan) if study.is_polished else solution.best_plan
-    return _idle_where_blind(fitness.batch, solution, plan)
+
+    def solve(problems: Batch) -> tuple[Solution, Tensor]:
+        fitness = fitness_of(problems, study.method)
+        solution = study.solver.solve(fitness, study.seed, on_iteration)
+        plan = polish(fitness, solution.best_plan) if study.is_polished else solution.best_plan
+        return solution, plan
+
+    solution, plan = solve(held(batch))
+    plan = settle(batch, study.method, plan, lambda case: solve(case)[1])
+    return _idle_where_blind(batch, solution, plan)
 
 
 def _idle_where_blind(batch: Batch, solution: Solution, plan: Tensor) -> tuple[Solution, Tensor]:

@@ -11,6 +11,7 @@ from torch import Tensor
 from migwo_torch.errors import InputError
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.scheduling.arguments import as_demand, listed, whole_horizon
+from migwo_torch.scheduling.held_controls import held
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.scheduling.model.method import Method
@@ -37,7 +38,7 @@ class Problem:
     def __init__(
         self,
         network: Network | Feeder,
-        profiles: pd.DataFrame | Tensor,
+        profiles: pd.DataFrame | Tensor | None,
         batteries: Battery | Sequence[Battery],
         objective: str | Cost | Callable[[Operation], Tensor] = "loss",
         method: Method | None = None,
@@ -48,7 +49,8 @@ class Problem:
         study = Study(demand, listed(batteries), objective, _unsolved, method or Method())
         days = [whole_horizon(demand)]
         self._batteries, self._labels = study.batteries, study.labels(days)
-        self._fitness = Fitness(study.batch(days), study.method)
+        self._batch = study.batch(days)
+        self._fitness = Fitness(held(self._batch), study.method)
         self._space = SearchSpace(self._fitness)
 
     def __repr__(self) -> str:
@@ -114,7 +116,7 @@ class Problem:
     @torch.no_grad()
     def _describe(self, plan: Tensor, kvar: Tensor | None = None) -> Schedule:
         fitness = self._fitness
-        replays = replay_all(fitness.batch, plan, plan, kvar)
+        replays = replay_all(self._batch, plan, plan, kvar)
         given = Solution.single(plan, replays.found.value.unsqueeze(-1), 0)
         found = tabulate(self._labels, replays, rate(fitness, replays), given, True, False)
         return Schedule(**found.tables())

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from migwo_torch.errors import InputError, number_problem, raise_problems
+from migwo_torch.grid.elements import BusName
 from migwo_torch.limits import (
     MAX_BATTERIES,
     MAX_HORIZON_STEPS,
@@ -66,7 +67,9 @@ class Study:
                 number_problem("task.lookahead_hours", self.lookahead_hours, 0, MAX_LOOKAHEAD_HOURS)
             )
         raise_problems("", found)
-        _ = self.solver, self.starts, self.sites, self.outlook  # each checks its own input
+        # A three-phase feeder needs a column of demand for each battery.
+        object.__setattr__(self, "demand", self._sited()[0])
+        _ = self.solver, self.starts, self.outlook  # each checks its own input
 
     @cached_property
     def solver(self) -> Solver:
@@ -100,7 +103,22 @@ class Study:
 
     @cached_property
     def sites(self) -> list[int]:
-        return [self.demand.feeder.index(battery.bus, "battery.bus") for battery in self.batteries]
+        """Each battery's column of the demand."""
+        return self._sited()[1]
+
+    def _sited(self) -> tuple[Demand, list[int]]:
+        return self.demand.with_sites([battery.bus for battery in self.batteries], "battery.bus")
+
+    def site_names(self) -> list[BusName]:
+        """Each battery's bus as the feeder spells it, with its phases if those were given."""
+        feeder, names = self.demand.feeder, []
+        for battery in self.batteries:
+            bus, phases = (
+                feeder.buses[feeder.index(battery.bus)],
+                str(battery.bus).partition(".")[2],
+            )
+            names.append(f"{bus}.{phases}" if feeder.is_three_phase and phases else bus)
+        return names
 
     @cached_property
     def starts(self) -> list[Sequence[Battery]]:
@@ -123,7 +141,9 @@ class Study:
     def labels(self, days: Sequence[Day]) -> Labels:
         """For days of one length, without their look-ahead."""
         rows = _rows(days, days[0].stop - days[0].start)
-        return Labels([day.date for day in days], self.soc0_labels(), self.demand, rows)
+        return Labels(
+            [day.date for day in days], self.soc0_labels(), self.site_names(), self.demand, rows
+        )
 
     def horizon(self, day: Day) -> int:
         """How many steps are planned for a day."""
@@ -139,7 +159,7 @@ class Study:
             self.outlook.check(days, self.horizon(days[0]))
 
     def _check_size(self, days: Sequence[Day]) -> None:
-        steps, buses = self.horizon(days[0]), len(self.demand.feeder.buses)
+        steps, buses = self.horizon(days[0]), len(self.demand.feeder.nodes)
         cases = len(self.starts) * self.scenarios
         if steps > MAX_HORIZON_STEPS or steps * cases * buses > MAX_REPLAY_VALUES:
             raise InputError(

@@ -114,7 +114,8 @@ class Batch:
                 for kva in extremes
             ]
 
-        base = PowerFlow(*(each[:, 0, 0] for each in vars(self.without_batteries[1]).values()))
+        flow = self.without_batteries[1]
+        base = PowerFlow(**{k: v[:, 0, 0] for k, v in vars(flow).items() if v is not None})
         return limits_in_reach(self.feeder, base, at_full_power)
 
     def operate(

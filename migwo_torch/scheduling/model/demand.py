@@ -1,7 +1,8 @@
 """What every bus draws and injects over time, kept as profiles until some steps are needed."""
 
 import datetime
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from torch import Tensor
 
 from migwo_torch.errors import InputError
+from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import as_demand
 from migwo_torch.limits import MAX_FLOW_VALUES
@@ -31,25 +33,51 @@ class Demand:
     time: pd.Index  # each step's start
     step_hours: float
     factors: Tensor  # [steps, columns]
-    load_kva: Tensor  # [buses]
-    load_column: Tensor  # [buses], the column that scales each load
-    injections: tuple[tuple[int, Tensor], ...] = ()  # a column, and the kVA [buses] it scales
+    load_kva: Tensor  # [loads]
+    load_column: Tensor  # [loads], the column that scales each load
+    injections: tuple[tuple[int, Tensor], ...] = ()  # a column, and the kVA [loads] it scales
     profiles: tuple[Any, ...] = ()  # the names of the profiles in use
     notes: tuple[str, ...] = ()
     base_kw: tuple[float | None, ...] = ()  # what 1 stands for in each, if it was given in kW
+    kvar_column: Tensor | None = None  # where some loads' kvar follow another column than their kW
+
+    def with_sites(self, names: Sequence[BusName], key: str) -> tuple["Demand", list[int]]:
+        """The demand on `feeder.with_sites`, and the sites' columns."""
+        feeder, sites = self.feeder.with_sites(names, key)
+        if feeder is self.feeder:
+            return self, sites
+
+        def wider(values: Tensor) -> Tensor:
+            return torch.cat([values, values.new_zeros(len(feeder.loads) - len(values))])
+
+        return replace(
+            self,
+            feeder=feeder,
+            load_kva=wider(self.load_kva),
+            load_column=wider(self.load_column),
+            injections=tuple((column, wider(rated)) for column, rated in self.injections),
+            kvar_column=None if self.kvar_column is None else wider(self.kvar_column),
+        ), sites
+
+    def table(self) -> pd.DataFrame:
+        """The profiles in use."""
+        values = self.factors[:, 1 : len(self.profiles) + 1].real.numpy()
+        return pd.DataFrame(values, self.time, list(self.profiles))
 
     def at(self, steps: slice | Tensor) -> tuple[Tensor, Tensor]:
-        """Load and generation [..., buses] at `steps`."""
+        """Load and generation [..., loads] at `steps`."""
         return self.scaled_by(self.factors[steps])
 
     def scaled_by(self, factors: Tensor) -> tuple[Tensor, Tensor]:
-        """Load and generation [..., buses] for `factors` [..., columns]."""
+        """Load and generation [..., loads] for `factors` [..., columns]."""
         if (values := factors.shape[:-1].numel() * len(self.load_kva)) > MAX_FLOW_VALUES:
             raise InputError(
                 f"{values:,} steps times buses are over the limit of {MAX_FLOW_VALUES:,}; take "
                 "fewer steps"
             )
         load = factors[..., self.load_column] * self.load_kva
+        if self.kvar_column is not None:
+            load.imag.copy_(factors[..., self.kvar_column] * self.load_kva.imag)
         generation = torch.zeros_like(load)
         for column, rated in self.injections:
             generation += factors[..., column, None] * rated
@@ -122,6 +150,6 @@ def given_demand(feeder: Feeder, demand_kva: Any, step_hours: float) -> Demand:
     demand = as_demand(feeder, demand_kva).detach().to("cpu", torch.complex128, copy=True)
     if demand.ndim != 2 or not len(demand) or not demand.isfinite().all():
         raise InputError("the demand must be finite, and of shape [steps, buses]")
-    buses = len(feeder.buses)
-    ones = torch.ones(buses, dtype=torch.complex128)
-    return Demand(feeder, pd.RangeIndex(len(demand)), step_hours, demand, ones, torch.arange(buses))
+    loads = len(feeder.loads)
+    ones = torch.ones(loads, dtype=torch.complex128)
+    return Demand(feeder, pd.RangeIndex(len(demand)), step_hours, demand, ones, torch.arange(loads))

@@ -1,20 +1,21 @@
 """A feeder together with the profiles that its loads and generators follow."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
 
-from migwo_torch.errors import InputError, number_problem, raise_problems, suggest
+from migwo_torch.errors import InputError, named, number_problem, raise_problems
 from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.scheduling.model.demand import LARGEST_FRACTION, Demand, step_hours_of
-
-_USUAL_PROFILES = ("residential", "load")
+from migwo_torch.scheduling.model.demand import Demand, step_hours_of
+from migwo_torch.scheduling.model.profiles.columns import CONSTANT, USUAL_PROFILES, ProfileColumns
+from migwo_torch.scheduling.model.profiles.load_shapes import own_time
+from migwo_torch.scheduling.model.profiles.places import Places, at_buses
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Network:
     `default_profile`. With `absolute_kw`, those first two kinds of bus draw a profile's own kW,
     at their nominal power factor. The feeder's own generation follows `generation_profile`, or is
     constant.
+
+    On a three-phase feeder a load or generator may be named in place of a bus, and what is given no
+    profile follows the load shape that its file gives it.
     """
 
     feeder: Feeder
@@ -56,198 +60,170 @@ class Network:
 
     def __post_init__(self) -> None:
         raise_problems("", [number_problem("network.load_scale", self.load_scale, 0)])
-        self._assigned_profiles()
-        for generator in self.generators:
-            self.feeder.index(generator.bus, "a bus of network.generators")
+        _ = self._places.assign(self.loads), self._sited  # each checks its buses
 
-    def demand_kva(self, profiles: pd.DataFrame) -> Tensor:
-        """[steps, buses] Load less generation, ready for `power_flow`."""
-        load, generation = self.demand(profiles, step_hours=1.0).at(slice(None))
+    @cached_property
+    def _places(self) -> Places:
+        return Places(self.feeder)
+
+    @cached_property
+    def _sited(self) -> tuple[Feeder, list[int]]:
+        """The feeder with a column of demand for each of `generators`, and those columns."""
+        buses = [unit.bus for unit in self.generators]
+        return self.feeder.with_sites(buses, "a bus of network.generators")
+
+    @property
+    def flow_feeder(self) -> Feeder:
+        """The feeder for `demand_kva`: `feeder`, unless `generators` need columns of their own."""
+        return self._sited[0]
+
+    def demand_kva(self, profiles: pd.DataFrame | None = None) -> Tensor:
+        """[steps, loads] Load less generation, ready for `power_flow` on `flow_feeder`."""
+        index = getattr(profiles, "index", None)
+        is_timed = any(self.feeder.load_shapes) and isinstance(index, pd.DatetimeIndex | None)
+        load, generation = self.demand(profiles, None if is_timed else 1.0).at(slice(None))
         return (load - generation).to(self.feeder.device)
+
+    def named_profiles(self) -> list[str]:
+        """The profiles that the settings ask for."""
+        names = [*self.loads, self.default_profile, self.generation_profile]
+        names += [unit.profile for unit in self.generators]
+        return [str(name) for name in dict.fromkeys(names) if name is not None]
 
     def profile_names(self) -> list[str]:
         """Every profile that could be used."""
-        named = [
-            self.default_profile,
-            self.generation_profile,
-            *(unit.profile for unit in self.generators),
-        ]
-        usual = () if self.default_profile else _USUAL_PROFILES
-        return [
-            str(name)
-            for name in (*self.loads, *named, *usual, *self.feeder.buses)
-            if name is not None
-        ]
+        usual = () if self.default_profile else USUAL_PROFILES
+        return [*self.named_profiles(), *usual, *map(str, self._places.names())]
 
     def nominal_kva(self) -> tuple[Tensor, Tensor]:
-        """[buses] Load and generation, with every profile at 1."""
-        load, generation = self.feeder.nominal_parts_kva()
+        """[loads] Load and generation, with every profile at 1."""
+        feeder, sites = self._sited
+        load, generation = feeder.nominal_parts_kva()
         load *= self.load_scale
-        for unit in self.generators:
-            generation[self.feeder.index(unit.bus)] += complex(unit.rated_kw, unit.rated_kvar)
+        for unit, site in zip(self.generators, sites, strict=True):
+            generation[site] += complex(unit.rated_kw, unit.rated_kvar)
         return load, generation
 
     def demand(
-        self, profiles: pd.DataFrame, step_hours: float | None = None, *, studied: str | None = None
+        self,
+        profiles: pd.DataFrame | None,
+        step_hours: float | None = None,
+        *,
+        studied: str | None = None,
     ) -> Demand:
         """`studied` names a profile for a generator that a study adds."""
-        columns = _Columns(profiles)
+        profiles = pd.DataFrame(index=own_time(self.feeder)) if profiles is None else profiles
+        if not isinstance(profiles, pd.DataFrame) or not len(profiles.index):
+            raise InputError("profiles must be a table with a row for each step; see read_profiles")
+        step_hours = step_hours or step_hours_of(profiles.index)
+        columns, places = ProfileColumns(profiles, step_hours), self._places
         columns.use(studied, "task.profile")
-        load = self.nominal_kva()[0]
-        assigned = self._assigned_profiles()
-        for position, bus in enumerate(self.feeder.buses):
-            if position not in assigned and columns.has(bus):
-                assigned[position] = str(bus)
-        notes = self._assignment_notes(assigned)
-        follows = [_Columns.CONSTANT] * len(load)
-        for position, profile in assigned.items():
-            follows[position] = columns.use(profile, "a profile of network.loads")
-            nominal = complex(load[position])
-            if self.absolute_kw:
-                per_kw = nominal / nominal.real if nominal.real else 1
-                load[position] = torch.tensor(
-                    per_kw * columns.base_kw(profile) * self.load_scale, dtype=load.dtype
-                )
-            elif not nominal:
-                notes.append(
-                    f"Bus {self.feeder.buses[position]} has no nominal load for {profile} to scale."
-                )
-        if rest := [p for p in load.nonzero()[:, 0].tolist() if p not in assigned]:
-            default = self.default_profile or columns.usual(
-                [
-                    *assigned.values(),
-                    self.generation_profile,
-                    studied,
-                    *(unit.profile for unit in self.generators),
-                ]
-            )
-            column = columns.use(default, "network.default_profile")
-            for position in rest:
-                follows[position] = column
-            scaled = f"{self.load_scale:g} times " if self.load_scale != 1 else ""
-            notes.append(
-                f"{'The other' if assigned else 'All'} {len(rest)} loads follow {default}; each "
-                f"is {scaled}its nominal value where its profile is 1."
-            )
-
-        own = self.feeder.nominal_parts_kva()[1]
-        injections = []
-        if own.any():
-            injections.append(
-                (columns.use(self.generation_profile, "network.generation_profile"), own)
-            )
-            notes.append(
-                f"The feeder's own {own.real.sum():,.0f} kW of generation follows "
-                f"{self.generation_profile or 'no network.generation_profile, so it is constant'}."
-            )
-        for kind in dict.fromkeys(unit.profile for unit in self.generators):
-            units = [unit for unit in self.generators if unit.profile == kind]
-            rated = torch.zeros_like(own)
-            for unit in units:
-                rated[self.feeder.index(unit.bus)] += complex(unit.rated_kw, unit.rated_kvar)
-            injections.append((columns.use(kind, "a profile of network.generators"), rated))
-            notes.append(
-                f"{rated.real.sum():,.0f} kW of {kind or 'constant'} generation is at "
-                f"{_buses([unit.bus for unit in units])}."
-            )
+        assigned = places.assign(self.loads)
+        for name in filter(columns.has, places.names()):
+            assigned |= {at: str(name) for at in places.columns(name, "") if at not in assigned}
+        how = "as kW" if self.absolute_kw else "as a shape"
+        notes = [f"Loads with their own profile, {how}: {places.describe(assigned)}."] * bool(
+            assigned
+        )
+        load, follows = self._follow_loads(columns, assigned, studied, notes)
+        injections = self._own_injections(columns, assigned, notes)
+        injections += self._added_injections(columns, notes)
+        kw_column, kvar_column = torch.tensor(follows, dtype=torch.long).view(-1, 2).unbind(1)
         return Demand(
-            feeder=self.feeder,
+            feeder=self.flow_feeder,
             time=profiles.index,
-            step_hours=step_hours or step_hours_of(profiles.index),
+            step_hours=step_hours,
             factors=columns.factors(),
             load_kva=load,
-            load_column=torch.tensor(follows),
+            load_column=kw_column,
             injections=tuple(injections),
             profiles=tuple(columns.in_use),
             notes=tuple(notes),
-            base_kw=tuple(map(profiles.attrs.get("base_kw", {}).get, columns.in_use)),
+            base_kw=tuple(map(columns.base_kw, columns.in_use)),
+            kvar_column=None if kvar_column.equal(kw_column) else kvar_column,
         )
 
-    def _assigned_profiles(self) -> dict[int, str]:
-        assigned: dict[int, str] = {}
-        for profile, buses in self.loads.items():
-            for bus in [buses] if isinstance(buses, int | str) else buses:
-                position = self.feeder.index(bus, f"a bus of network.loads.{profile}")
-                if assigned.setdefault(position, profile) != profile:
-                    raise InputError(
-                        f"network.loads gives bus {bus} both {assigned[position]} and {profile}; "
-                        "keep one"
-                    )
-        return assigned
-
-    def _assignment_notes(self, assigned: dict[int, str]) -> list[str]:
-        groups: dict[str, list[BusName]] = {}
-        for position, profile in assigned.items():
-            groups.setdefault(profile, []).append(self.feeder.buses[position])
-        listed = [f"{profile} at {_buses(buses)}" for profile, buses in groups.items()]
-        how = "as kW" if self.absolute_kw else "as a shape"
-        return [f"Loads with their own profile, {how}: {_shorten(listed)}."] if listed else []
-
-
-def _buses(buses: Sequence[BusName]) -> str:
-    return f"bus{'es' * (len(buses) > 1)} {_shorten([str(bus) for bus in buses])}"
-
-
-def _shorten(words: list[str]) -> str:
-    return ", ".join(words[:10]) + (f" and {len(words) - 10} more" if len(words) > 10 else "")
-
-
-class _Columns:
-    """Finds profiles by name, in any letter case, and collects those that are used."""
-
-    CONSTANT = 0
-
-    def __init__(self, profiles: pd.DataFrame) -> None:
-        if not isinstance(profiles, pd.DataFrame) or profiles.empty:
-            raise InputError("profiles must be a table with a row for each step; see read_profiles")
-        self._profiles = profiles
-        self._names = {str(name).casefold(): name for name in profiles.columns}
-        if len(self._names) < len(profiles.columns):
-            raise InputError("two profiles have the same name; rename one")
-        self.in_use: dict[Any, int] = {}
-
-    def has(self, name: object) -> bool:
-        return str(name).casefold() in self._names
-
-    def usual(self, taken: list[str | None]) -> str:
-        """The only profile, the only one with no other use, or one with a usual name."""
-        spare = self._names.keys() - {str(name).casefold() for name in taken}
-        if len(spare or self._names) == 1:
-            return str(self._names[next(iter(spare or self._names))])
-        for name in filter(self.has, _USUAL_PROFILES):
-            return name
-        raise InputError(
-            "set network.default_profile to the profile that the loads follow; "
-            f"{suggest('', self._profiles.columns)}"
-        )
-
-    def use(self, name: str | None, key: str) -> int:
-        if name is None:
-            return self.CONSTANT
-        if not self.has(name):
-            raise InputError(
-                f"{key} is {name!r}, which the profiles lack; add it with profiles.files, use "
-                "network=ieee33 or network=file, which need no set names, or "
-                f"{suggest(name, self._profiles.columns)}"
+    def _follow_loads(
+        self,
+        columns: ProfileColumns,
+        assigned: dict[int, str],
+        studied: str | None,
+        notes: list[str],
+    ) -> tuple[Tensor, list[tuple[int, int]]]:
+        """Each load's kVA where its profile is 1, and the columns for its kW and kvar."""
+        feeder, load = self.flow_feeder, self.nominal_kva()[0]
+        follows, shapes = [(CONSTANT, CONSTANT)] * len(load), feeder.load_shapes
+        own = {at: name for at, name in assigned.items() if at not in self._places.generators}
+        for at, profile in own.items():
+            follows[at] = (columns.use(profile, "a profile of network.loads"),) * 2
+            if not self.absolute_kw and not load[at]:
+                place = named("bus", feeder.loads[at])
+                notes.append(f"There is no nominal load at {place} for {profile} to scale.")
+        if self.absolute_kw:
+            self._set_absolute_kw(load, own, columns)
+        if rest := [at for at in load.nonzero()[:, 0].tolist() if at not in own]:
+            taken = [*assigned.values(), *self.named_profiles(), studied]
+            default = self.default_profile or columns.usual(taken, optional=any(shapes))
+            column = columns.use(default, "network.default_profile")
+            for at in rest:
+                follows[at] = (column,) * 2 if default else columns.use_shape(shapes[at])
+            if not default:
+                flat = sum(shapes[at] is None for at in rest)
+                default = "their load shapes in the feeder's file, from 1 January on"
+                default += f" ({flat:,} with none stay constant)" * bool(flat)
+            scaled = f"{self.load_scale:g} times " if self.load_scale != 1 else ""
+            notes.append(
+                f"{'The other' if own else 'All'} {len(rest):,} loads follow {default}; each is "
+                f"{scaled}its nominal value where its profile is 1."
             )
-        return self.in_use.setdefault(self._names[str(name).casefold()], len(self.in_use) + 1)
+        return load, follows
 
-    def base_kw(self, name: str) -> float:
-        base = self._profiles.attrs.get("base_kw", {}).get(self._names[str(name).casefold()])
-        if base is None:
-            raise InputError(
-                f"network.absolute_kw needs the profile {name} in kW; set profiles.unit=kw"
-            )
-        return base
+    def _set_absolute_kw(self, load: Tensor, own: dict[int, str], columns: ProfileColumns) -> None:
+        """A bus draws its profile's own kW. Its loads share them as they do their nominal kW."""
+        groups: dict[tuple[int, str], list[int]] = defaultdict(list)
+        for at, profile in own.items():
+            groups[self.feeder.bus_of_load[at], profile].append(at)
+        for (_, profile), group in groups.items():
+            if (base_kw := columns.base_kw(profile)) is None:
+                raise InputError(
+                    f"network.absolute_kw needs the profile {profile} in kW; set profiles.unit=kw"
+                )
+            nominal = load[group] if load[group].real.sum() else torch.ones_like(load[group])
+            load[group] = nominal / nominal.real.sum() * base_kw * self.load_scale
 
-    def factors(self) -> Tensor:
-        """[steps, columns]"""
-        table = self._profiles[list(self.in_use)].apply(pd.to_numeric, errors="coerce")
-        values = table.to_numpy(float, na_value=np.nan)
-        for step, column in np.argwhere(~(np.abs(values) <= LARGEST_FRACTION))[:1]:
-            name = table.columns[column]
-            raise InputError(
-                f"the profile {name} is {self._profiles[name].iloc[step]} at {table.index[step]}; "
-                "give a fraction of the nominal power at every step"
+    def _own_injections(
+        self, columns: ProfileColumns, assigned: dict[int, str], notes: list[str]
+    ) -> list[tuple[int, Tensor]]:
+        feeder = self.flow_feeder
+        own = feeder.nominal_parts_kva()[1]
+        rated: dict[int, Tensor] = defaultdict(lambda: torch.zeros_like(own))
+        totals_kw: dict[str, float] = defaultdict(float)
+        for at in own.nonzero()[:, 0].tolist():
+            profile = assigned.get(at) if at in self._places.generators else None
+            profile, shape = profile or self.generation_profile, feeder.load_shapes[at]
+            column = columns.use(profile, "network.generation_profile")
+            kw, kvar = (column,) * 2 if profile else columns.use_shape(shape)
+            rated[kw].real[at], rated[kvar].imag[at] = own[at].real, own[at].imag
+            default = "no network.generation_profile, so it is constant"
+            totals_kw[profile or ("its load shapes" if shape else default)] += float(own[at].real)
+        notes += [
+            f"The feeder's own {kw:,.0f} kW of generation follows {what}."
+            for what, kw in totals_kw.items()
+        ]
+        return list(rated.items())
+
+    def _added_injections(
+        self, columns: ProfileColumns, notes: list[str]
+    ) -> list[tuple[int, Tensor]]:
+        (feeder, sites), injections = self._sited, []
+        for kind in dict.fromkeys(unit.profile for unit in self.generators):
+            units = [u for u in zip(self.generators, sites, strict=True) if u[0].profile == kind]
+            rated = torch.zeros(len(feeder.loads), dtype=torch.complex128)
+            for unit, site in units:
+                rated[site] += complex(unit.rated_kw, unit.rated_kvar)
+            injections.append((columns.use(kind, "a profile of network.generators"), rated))
+            notes.append(
+                f"{rated.real.sum():,.0f} kW of {kind or 'constant'} generation is at "
+                f"{at_buses([unit.bus for unit, _ in units])}."
             )
-        return torch.from_numpy(np.column_stack([np.ones(len(table)), values]))
+        return injections

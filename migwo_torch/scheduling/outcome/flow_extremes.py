@@ -10,11 +10,16 @@ from torch import Tensor
 
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.line_flows import line_flows
+from migwo_torch.grid.unbalance import unbalance_percent
 from migwo_torch.scheduling.model.batch import replay_flow
+from migwo_torch.scheduling.outcome.phases import node_labels, step_figures
 
 
 class Survey(NamedTuple):
-    """Steps that diverged are NaN in `steps`, and left out of `buses` and `lines`."""
+    """Steps that diverged are NaN in `steps`, and left out of `buses` and `lines`.
+
+    On a three-phase feeder `buses` has a row for each phase, with the demand of its whole bus.
+    """
 
     buses: pd.DataFrame
     lines: pd.DataFrame
@@ -43,9 +48,18 @@ class _Extreme:
         return self.figures[name][0].cpu().numpy()
 
 
+def _at_nodes(feeder: Feeder, demand_kva: Tensor) -> Tensor:
+    """[steps, nodes] The demand of each node's bus."""
+    if feeder.is_radial:
+        return demand_kva
+    by_bus = torch.zeros(len(demand_kva), len(feeder.buses), dtype=demand_kva.dtype)
+    by_bus.index_add_(1, torch.tensor(feeder.bus_of_load, dtype=torch.long), demand_kva.cpu())
+    return by_bus[:, list(feeder.bus_of_node)].to(demand_kva.device)
+
+
 def survey(feeder: Feeder, chunks: Iterable[tuple[Tensor, Tensor]], time: pd.Index) -> Survey:
-    """`chunks` yields load and generation [steps, buses] for all of `time`, in order."""
-    lowest, highest, busiest = _Extreme(), _Extreme(), _Extreme()
+    """`chunks` yields load and generation [steps, loads] for all of `time`, in order."""
+    lowest, highest, busiest, uneven = (_Extreme() for _ in range(4))
     line_loss_kw = torch.zeros(len(feeder.lines), dtype=torch.float64, device=feeder.device)
     steps: list[dict[str, Tensor]] = []
     done = 0
@@ -55,7 +69,10 @@ def survey(feeder: Feeder, chunks: Iterable[tuple[Tensor, Tensor]], time: pd.Ind
         level, (sent, lost) = flow.voltage_pu.abs(), line_flows(feeder, demand, flow.voltage_pu)
         row = torch.arange(done, done + len(demand), device=feeder.device).unsqueeze(1)
         done += len(demand)
-        lowest.update(-level, row=row, voltage=flow.voltage_pu, demand=demand)
+        lowest.update(-level, row=row, voltage=flow.voltage_pu, demand=_at_nodes(feeder, demand))
+        if feeder.is_three_phase:
+            unbalance = unbalance_percent(feeder, flow.voltage_pu)
+            uneven.update(unbalance, percent=unbalance)
         highest.update(level, row=row, level=level)
         busiest.update(flow.current_a, row=row, current=flow.current_a, sent=sent)
         line_loss_kw += lost.nansum(0)
@@ -66,8 +83,7 @@ def survey(feeder: Feeder, chunks: Iterable[tuple[Tensor, Tensor]], time: pd.Ind
                 "source_kw": flow.source_kva.real,
                 "source_kvar": flow.source_kva.imag,
                 "loss_kw": flow.loss_kw,
-                "min_voltage_pu": level.amin(1),
-                "max_voltage_pu": level.amax(1),
+                **step_figures(feeder, flow, level),
                 "converged": flow.converged,
             }
         )
@@ -79,9 +95,10 @@ def survey(feeder: Feeder, chunks: Iterable[tuple[Tensor, Tensor]], time: pd.Ind
     )
     low, high = feeder.voltage_limits_pu.cpu().numpy()
     most = feeder.max_current_a.cpu().numpy()
-    buses = {
-        "bus": feeder.buses,
-        "nominal_kv": [bus.nominal_kv for bus in feeder.bus_data],
+    nodes, named = node_labels(feeder)
+    bus = list(feeder.bus_of_node)
+    figures = {
+        "nominal_kv": np.array([each.nominal_kv for each in feeder.bus_data])[bus],
         "voltage_pu": np.abs(lowest["voltage"]),
         "angle_deg": np.angle(lowest["voltage"], deg=True),
         "demand_kw": lowest["demand"].real,
@@ -92,6 +109,9 @@ def survey(feeder: Feeder, chunks: Iterable[tuple[Tensor, Tensor]], time: pd.Ind
         "lower_limit_pu": np.where(low > 0, low, np.nan),
         "upper_limit_pu": np.where(np.isfinite(high), high, np.nan),
     }
+    if feeder.is_three_phase:
+        figures["unbalance_percent"] = uneven["percent"][bus]
+    buses = pd.DataFrame(named | {key: values[nodes] for key, values in figures.items()})
     lines = {
         "line": feeder.lines,
         "from_bus": [line.from_bus for line in feeder.line_data],
@@ -104,4 +124,4 @@ def survey(feeder: Feeder, chunks: Iterable[tuple[Tensor, Tensor]], time: pd.Ind
         "loading_percent": np.where(np.isfinite(most), 100 * busiest["current"] / most, np.nan),
         "loss_kw": (line_loss_kw / by_step["converged"].sum()).cpu().numpy(),
     }
-    return Survey(pd.DataFrame(buses), pd.DataFrame(lines), by_step)
+    return Survey(buses.infer_objects(), pd.DataFrame(lines), by_step)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
+from migwo_torch.grid.elements import BusName
 from migwo_torch.scheduling.model.demand import Demand
 
 
@@ -14,6 +15,7 @@ from migwo_torch.scheduling.model.demand import Demand
 class Labels:
     dates: list[str]
     soc0: list[float]
+    sites: list[BusName]  # of the batteries
     demand: Demand
     rows: np.ndarray  # [days, steps] positions in the demand's time
 

@@ -33,9 +33,10 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Tensors lead with [days, starts]; those of `operation` have one variant after that."""
+    """Tensors lead with [days, starts]; those of `operation` and `flow` then have one variant."""
 
     operation: Operation
+    flow: PowerFlow
     value: Tensor
     checks: list[Check]
     violations: Tensor  # how many limits are broken, a diverged step counting as one
@@ -46,7 +47,7 @@ class Replay:
 
     @property
     def voltage_pu(self) -> Tensor:
-        """Magnitudes [days, starts, steps, buses]."""
+        """Magnitudes [days, starts, steps, nodes]."""
         return self.checks[0].value
 
     @property
@@ -96,6 +97,7 @@ def replay(batch: Batch, plan: Tensor | None, kvar: Tensor | None = None) -> Rep
     ]
     return Replay(
         operation,
+        flow,
         batch.value(operation).detach().squeeze(2),
         checks,
         torch.stack([check.broken.sum((-2, -1)) for check in checks]).sum(0),

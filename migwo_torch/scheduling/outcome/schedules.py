@@ -18,6 +18,7 @@ class Schedules:
     convergence: pd.DataFrame  # of the best run of a search; empty for a run over many days
     runs: pd.DataFrame = field(default_factory=pd.DataFrame)  # each run's result
     run_convergence: pd.DataFrame = field(default_factory=pd.DataFrame)  # and its curve
+    nodes: pd.DataFrame = field(default_factory=pd.DataFrame)  # of one three-phase horizon
 
     def __repr__(self) -> str:
         return f"{type(self).__name__} of {len(self.days)} case(s): {', '.join(self.tables())}"

@@ -8,8 +8,10 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from migwo_torch.grid.unbalance import unbalance_percent
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.outcome.labels import Labels, as_array
+from migwo_torch.scheduling.outcome.phases import node_labels, step_figures, voltage_range
 from migwo_torch.scheduling.outcome.rating import Rating
 from migwo_torch.scheduling.outcome.replay import Replay, Replays, refill, replay
 from migwo_torch.scheduling.outcome.schedules import Schedules
@@ -30,7 +32,7 @@ def tabulate(
     """`detailed` keeps every violation, and the curves."""
     done, cases = planned.first(labels.rows.shape[1]), planned.batch.plan_shape.cases
     out_of_reach = planned.batch.limits.out_of_reach
-    days = _day_columns(done) | _rating_columns(ratings, planned)
+    days = day_columns(done) | _rating_columns(ratings, planned)
     days |= {
         "refill": refill(done.batch, done.found.operation.soc[:, :, 0, -1]),
         "unpolished_refill": refill(done.batch, done.unpolished.operation.soc[:, :, 0, -1]),
@@ -38,6 +40,7 @@ def tabulate(
         "evaluations": solution.evaluations[..., -1].sum(-1),
         "solver_note": np.array(solution.notes or [""] * len(ratings), object).reshape(cases),
     }
+    by_phase = detailed and done.batch.feeder.is_three_phase
     curves = _curve_table(labels, solution, detailed or solution.fitness.shape[-1] > 1)
     return Schedules(
         days=labels.frame(cases, days),
@@ -47,10 +50,11 @@ def tabulate(
         convergence=_best_curve_table(labels, solution, detailed and has_curve),
         runs=_run_table(labels, planned, solution),
         run_convergence=curves,
+        nodes=_node_table(labels, done) if by_phase else pd.DataFrame(),
     )
 
 
-def _day_columns(replays: Replays) -> dict[str, Any]:
+def day_columns(replays: Replays) -> dict[str, Any]:
     batch, base, unpolished, found = replays
     storage, hours = batch.storage, batch.objective.step_hours
     capacity = storage.capacity_kwh.flatten()
@@ -72,7 +76,7 @@ def _day_columns(replays: Replays) -> dict[str, Any]:
         "self_discharge_kwh": leaked_kwh * storage.leaks + 0.0,
         "stored_change_kwh": stored_kwh,
         "final_soc": (soc * capacity).sum(-1) / capacity.sum(),
-        **both("min_voltage_pu", lambda r: r.voltage_pu.amin((-2, -1))),
+        **both("min_voltage_pu", lambda r: voltage_range(batch.feeder, r.voltage_pu)[0].amin(-1)),
         **both("peak_kw", lambda r: r.operation.source_kva.real.amax((-2, -1))),
         **both("violation_count", lambda r: r.violations),
         **both("objective", lambda r: r.value),
@@ -113,8 +117,7 @@ def _why_no_share(attainable: float) -> str:
 
 
 def _schedule_table(labels: Labels, replays: Replays) -> pd.DataFrame:
-    operation, batch = replays.found.operation, replays.batch
-    buses = pd.Series([batch.feeder.buses[site] for site in batch.sites]).to_numpy()
+    operation, buses = replays.found.operation, pd.Series(labels.sites).to_numpy()
     columns = {
         name: getattr(operation, name)[:, :, 0] for name in ("charge_kw", "soc", "reactive_kvar")
     }
@@ -139,9 +142,21 @@ def _step_table(labels: Labels, replays: Replays) -> pd.DataFrame:
     for prefix, each in (("base_", replays.base), ("", replays.found)):
         columns[f"{prefix}source_kw"] = each.operation.source_kva.real[:, :, 0]
         columns[f"{prefix}loss_kw"] = each.operation.loss_kw[:, :, 0]
-        columns[f"{prefix}min_voltage_pu"] = each.voltage_pu.amin(-1)
-        columns[f"{prefix}max_voltage_pu"] = each.voltage_pu.amax(-1)
+        figures = step_figures(replays.batch.feeder, each.flow, each.voltage_pu.unsqueeze(2))
+        columns |= {prefix + name: values[:, :, 0] for name, values in figures.items()}
     return labels.frame(tuple(columns["loss_kw"].shape), columns)
+
+
+def _node_table(labels: Labels, replays: Replays) -> pd.DataFrame:
+    feeder = replays.batch.feeder
+    nodes, named = node_labels(feeder)
+    columns: dict[str, Any] = dict(named)
+    for prefix, each in (("base_", replays.base), ("", replays.found)):
+        unbalance = as_array(unbalance_percent(feeder, each.flow.voltage_pu[:, :, 0]).amax(-2))
+        columns[f"{prefix}min_voltage_pu"] = as_array(each.voltage_pu.amin(-2))[..., nodes]
+        columns[f"{prefix}max_voltage_pu"] = as_array(each.voltage_pu.amax(-2))[..., nodes]
+        columns[f"{prefix}unbalance_percent"] = unbalance[..., np.take(feeder.bus_of_node, nodes)]
+    return labels.frame(columns["min_voltage_pu"].shape, columns)
 
 
 def _run_table(labels: Labels, planned: Replays, solution: Solution) -> pd.DataFrame:

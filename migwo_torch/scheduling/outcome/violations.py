@@ -13,7 +13,7 @@ _MOST_NAMED = 5
 
 
 def _elements(feeder: Feeder) -> dict[str, tuple[str, tuple]]:
-    buses = ("bus", feeder.buses)
+    buses = ("bus", feeder.nodes)
     return {
         "undervoltage": buses,
         "overvoltage": buses,
@@ -28,7 +28,7 @@ def violation_table(
     """A row for each broken limit, or for the worst of each kind in a step."""
     batch, base, _, found = replays
     elements = _elements(batch.feeder)
-    batteries = ("battery", tuple(batch.feeder.buses[site] for site in batch.sites))
+    batteries = ("battery", tuple(labels.sites))
     aside = dict(zip(NETWORK_LIMITS, map(as_array, out_of_reach), strict=True))
     parts: list[dict[str, np.ndarray]] = []
     for replay, check in ((r, c) for r in (base, found) for c in r.checks):

@@ -1,0 +1,1 @@
+"""Which profile each load and generator follows."""
