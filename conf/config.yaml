@@ -27,6 +27,7 @@ network:
   min_voltage_pu: null
   max_voltage_pu: null
   max_current_a: null
+  controls: null  # active; or fixed
   path: null
   loads_path: null
   nominal_kv: null

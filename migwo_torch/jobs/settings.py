@@ -132,6 +132,7 @@ def _value_problems(config: Config) -> list[str | None]:
         choice_problem("forecast.source", forecast["source"], ("perfect", "persistence", "file")),
         number_problem("forecast.scenarios", forecast["scenarios"], 0, MAX_SCENARIOS, whole=True),
         choice_problem("network.absolute_kw", network["absolute_kw"], (True, False)),
+        choice_problem("network.controls", network["controls"] or "active", ("active", "fixed")),
         choice_problem("report.plots", report["plots"], (True, False)),
         *(
             choice_problem("report.formats", f, ("png", "pdf", "svg"))

@@ -154,7 +154,7 @@ def _prices(price: Any, time: pd.Index, rows: np.ndarray) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise InputError(
             f"the prices do not fit the {len(time):,} steps ({error}); give one number, one for "
-            "each step, or read_prices(path, like=profiles.index)"
+            "each step, or read_prices(path, like=profiles)"
         ) from error
     for row in np.sort(rows[~np.isfinite(values)])[:1]:
         raise InputError(
