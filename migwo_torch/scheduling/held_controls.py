@@ -63,7 +63,8 @@ def settle(batch: Batch, method: Method, plan: Tensor, solve: Callable[[Batch], 
 def _settle_case(
     case: Batch, method: Method, plan: Tensor, solve: Callable[[Batch], Tensor]
 ) -> Tensor:
-    tried, holds = [plan], []
+    tried = [plan]
+    holds: list[Tensor] = []
     while not replay(*_each_scenario(case, tried[-1])).feasible.all():
         holds = holds or [_positions(held(case))]
         again = held(case, tried[-1])

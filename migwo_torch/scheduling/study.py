@@ -77,7 +77,7 @@ class Study:
 
     @cached_property
     def outlook(self) -> Outlook | None:
-        return self.forecast and Outlook(self.forecast, self.demand)
+        return Outlook(self.forecast, self.demand) if self.forecast else None
 
     @property
     def scenarios(self) -> int:

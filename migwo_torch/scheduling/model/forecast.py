@@ -85,7 +85,8 @@ class Outlook:
         return last_day[torch.arange(steps) % self._steps_a_day]
 
     def _scenarios(self, start: int, steps: int) -> tuple[Tensor, Tensor]:
-        past, forecast, errors = self._demand.factors[:start], self._at(start, steps), []
+        past, forecast = self._demand.factors[:start], self._at(start, steps)
+        errors: list[Tensor] = []
         for origin in range(start - self._steps_a_day, -1, -self._steps_a_day):
             if len(errors) < self._count and origin + steps <= start and self.is_known(origin):
                 error = past[origin : origin + steps] - self._at(origin, steps)
