@@ -1,23 +1,42 @@
-"""What a GPU would run, checked on the meta device; and on a GPU where there is one."""
+"""What a GPU would run, with real values on the simulated device; and on a GPU, if there is one."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import torch
 from cases import QUICK, random_elements
-from device_watch import DeviceWatch
+from simulated_cuda import SimulatedCuda
 
 import migwo_torch as mt
-from migwo_torch.jobs.resources import choose_device, least_used_gpu
-from migwo_torch.optim.draws import seeded_generator
 from migwo_torch.optim.functions import FUNCTIONS
 from migwo_torch.scheduling.pipeline import solve_batch
-from migwo_torch.scheduling.scoring.fitness import Fitness
-from migwo_torch.scheduling.solvers.dynamic.lattice import Grid
-from migwo_torch.scheduling.solvers.pack.search import PackSolver
 from migwo_torch.scheduling.study import Study
 
-SECOND_CHECK = (True, False)  # a load flow is still going at its first check, and done at the next
+SWARM = Path(__file__).parents[1] / "scripts" / "examples" / "particle_swarm.py"
+PAPER = mt.Method("penalty", "direct", polish=False, optimum=False)
+SEARCH_ONLY = "optimizer.polish=false optimizer.optimum=false"
+COMMANDS = {
+    "migwo": "date=2023-07-24",
+    "gwo": f"optimizer=gwo objective=energy optimizer.runs=2 {SEARCH_ONLY}",
+    "paper": "experiment=paper_day optimizer.runs=2 optimizer.optimum=false",
+    "exact": "optimizer=exact objective=peak battery.self_discharge_per_day=0.01",
+    "newton": "optimizer=newton battery.bus=[14,31] optimizer.optimum=false",
+    "custom": f"optimizer=custom optimizer.function=particle_swarm.search {SEARCH_ONLY}",
+    "cost": "objective=cost prices.path=prices.csv objective.wear_cost_per_kwh=0.01",
+    "fleet": f"battery.bus=[14,18,31] battery.reactive_power=true {SEARCH_ONLY}",
+    "power_flow": "task=power_flow",
+    "series": "task=power_flow task.start=2023-07-01 task.end=2023-07-03",
+    "soc0": f"task=soc0 {SEARCH_ONLY}",
+    "year": f"task=year task.end=2023-01-02 task.soc0=[0.3,0.6] {SEARCH_ONLY}",
+    "carried": f"task=year task.end=2023-01-02 task.carry_soc=true {SEARCH_ONLY}",
+    "siting": "task=siting task.buses=[14,30] task.start=2023-01-01 task.end=2023-01-01",
+    "benchmark": "task=benchmark task.functions=[F7,F16] task.runs=2",
+    "figures": "task=paper_figures task.pack_sizes=[1] task.samples=10000",
+}
 
 
 def on(device):
@@ -25,107 +44,148 @@ def on(device):
     return replace(network, feeder=network.feeder.to(device))
 
 
-def one_iteration(run):
-    """The launches and reads that a seventh iteration adds."""
-    watches = [DeviceWatch(SECOND_CHECK) for _ in range(3)]
-    for watch, iterations in zip(watches, (7, 6, 7), strict=True):  # the first fills the caches
-        with watch:
-            run(iterations)
-    return watches[2].launches.total() - watches[1].launches.total(), watches[2].reads - watches[
-        1
-    ].reads
+@pytest.mark.parametrize(
+    ("misuse", "message"),
+    [
+        (lambda x: x + torch.ones(3), "same device"),
+        (lambda x: x[1:].view(2, 1) * torch.ones(2, 1), "same device"),
+        (lambda x: x + x.to("cuda:1"), "same device"),
+        (lambda x: torch.ones(3)[x.long()], "same device"),
+        (lambda x: x.numpy(), "to numpy"),
+        (np.asarray, "to numpy"),
+        (lambda x: x.uniform_(generator=torch.Generator()), "generator"),
+    ],
+)
+def test_the_simulated_device_refuses_what_a_gpu_does(misuse, message):
+    with SimulatedCuda(cards=2), pytest.raises(Exception, match=message):
+        misuse(torch.ones(3, device="cuda"))
 
 
-def test_the_watch_rejects_mixed_devices():
-    with DeviceWatch(), pytest.raises(AssertionError, match="mixes devices"):
-        torch.ones(3, device="meta").gather(0, torch.tensor([0]))
+def test_the_simulated_device_counts():
+    with SimulatedCuda() as gpu:
+        values = torch.tensor([1.0, 2.0], dtype=torch.float64).to("cuda")
+        assert float((values * values).sum()) == 5 and values.device == torch.device("cuda:0")
+    assert gpu.counts() == (2, 2, 3 * 16 + 16 + 8)
 
 
-@pytest.mark.parametrize("dtype", [torch.complex128, torch.complex64])
-@pytest.mark.parametrize("transformers", [False, True])
-def test_a_load_flow_reads_back_twice_a_chunk(dtype, transformers):
-    feeder = mt.build_feeder(*random_elements(0, 32, transformers)).to("meta")
-    with DeviceWatch(SECOND_CHECK) as watch:
-        flow = mt.power_flow(feeder, feeder.load_kva.to(dtype).expand(3, 2**18, 32))
-    assert flow.voltage_pu.is_meta and flow.voltage_pu.dtype == dtype and watch.reads == 6
+def test_every_task_solver_and_objective_has_a_command():
+    words = {word for command in COMMANDS.values() for word in command.split()}
+    words |= {"task=day_ahead", "optimizer=migwo", "objective=loss"}  # the defaults
+    for group in ("task", "optimizer", "objective"):
+        for path in (Path(__file__).parents[1] / "conf" / group).glob("*.yaml"):
+            assert f"{group}={path.stem}" in words
 
 
-def test_gradients_stay_on_the_device():
-    feeder = mt.ieee33().to("meta")
-    demand = feeder.load_kva.requires_grad_()
-    with DeviceWatch(deterministic=False):  # the gradient of a gather is a scatter
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_command_gives_the_cpus_tables(migwo, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    shutil.copy(SWARM, tmp_path)
+    hours = pd.date_range("2023-01-01", periods=8760, freq="h", name="time")
+    prices = pd.DataFrame({"price_per_kwh": 0.1 + 0.08 * np.sin(hours.hour / 3)}, hours)
+    if name == "cost":
+        prices.to_csv(tmp_path / "prices.csv")
+    cpu = migwo(*COMMANDS[name].split(), "device=cpu", folder="cpu")
+    with SimulatedCuda() as gpu:
+        run = migwo(*COMMANDS[name].split(), folder="gpu")
+    assert (cpu.status, run.status) == (0, 0), cpu.err + run.err
+    assert run.summary["device"] == "cuda:0" and gpu.launches.total() > 10
+    tables = sorted(cpu.folder.glob("*.csv"))
+    assert tables
+    for path in tables:
+        expected = pd.read_csv(path).filter(regex=r"^(?!.*(_s|seconds)$)")
+        found = pd.read_csv(run.folder / path.name)[expected.columns]
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=1e-5, obj=path.name)
+
+
+def test_without_triton_a_search_takes_the_torch_path(modelled):
+    day = modelled.loc["2023-07-24"]
+
+    def losses_and_voltage(flows):
+        return flows.loss_kw.sum(-1) - 10 * flows.voltage_pu.abs().amin((-1, -2))
+
+    for objective in ("loss", losses_and_voltage):
+        settings = {"objective": objective, "optimizer": mt.MIGWO(12, 3), "method": PAPER}
+        expected = mt.schedule(on("cpu"), day, mt.Battery(14), **settings)
+        with SimulatedCuda("missing") as gpu:
+            found = mt.schedule(on("cuda"), day, mt.Battery(14), **settings)
+        assert found.loss_kwh == pytest.approx(expected.loss_kwh, abs=1e-6)
+        assert gpu.launches["mm"] and not gpu.launches["sweep_kernel"]
+
+
+@pytest.mark.parametrize("kernel", ["numba", "missing"])
+def test_gradients_stay_on_the_device(kernel):
+    def gradient(device):
+        feeder = mt.build_feeder(*random_elements(0, 12, transformers=True)).to(device)
+        demand = feeder.load_kva.requires_grad_()
         mt.power_flow(feeder, demand).loss_kw.backward()
-    assert demand.grad.is_meta
+        assert demand.grad.device.type == device
+        return demand.grad.cpu()
+
+    with SimulatedCuda(kernel, deterministic=False):  # the gradient of a gather is a scatter
+        found = gradient("cuda")
+    torch.testing.assert_close(found, gradient("cpu"))
 
 
 def test_the_benchmark_functions_stay_on_the_device():
     for function in FUNCTIONS.values():
-        with DeviceWatch():
-            wolves = torch.empty(5, len(function.lower), device="meta")
-            assert function.shifted().seeded(torch.Generator())(wolves).shape == (5,)
+        wolves = torch.full((5, len(function.lower)), 0.3, dtype=torch.float64)
+        expected = function.shifted().seeded(torch.Generator().manual_seed(0))(wolves)
+        with SimulatedCuda():
+            f = function.shifted().seeded(torch.Generator("cuda").manual_seed(0))
+            torch.testing.assert_close(f(wolves.to("cuda")).cpu(), expected)
 
 
-@pytest.mark.parametrize(
-    ("optimizer", "launches"), [(mt.GWO(), 25), (mt.MIGWO(betas=50, deltas=50), 58)]
-)
-def test_an_iteration_of_the_optimizer_never_reads_back(optimizer, launches):
-    upper = torch.ones(4, 30, device="meta")
-    found = one_iteration(
-        lambda n: mt.minimize(
-            lambda x: x.sum(-1), -upper, upper, optimizer=replace(optimizer, iterations=n)
+def test_an_optimizer_written_for_the_cpu_still_works(modelled):
+    def with_numpy(f, lower, upper, seed):
+        x = np.random.default_rng(seed).uniform(lower.numpy(), upper.numpy(), (9, len(lower)))
+        return x[np.argmin(f(x).numpy())]
+
+    problem = modelled.iloc[:24], mt.Battery(14)
+    expected = mt.schedule(on("cpu"), *problem, optimizer=with_numpy, method=PAPER)
+    with SimulatedCuda(), pytest.warns(UserWarning, match="run again"):
+        found = mt.schedule(on("cuda"), *problem, optimizer=with_numpy, method=PAPER)
+    pd.testing.assert_frame_equal(found.schedule, expected.schedule)
+
+
+@pytest.mark.parametrize(("optimizer", "most"), [(mt.GWO(), 25), (mt.MIGWO(), 57)])
+def test_an_iteration_of_the_optimizer_never_waits_for_the_host(optimizer, most):
+    with SimulatedCuda() as gpu:
+        upper = torch.ones(4, 30, device="cuda")
+        launches, waits, _ = gpu.third_iteration(
+            lambda mark: mt.minimize(
+                lambda x: mark() or x.sum(-1), -upper, upper, optimizer=optimizer
+            )
         )
-    )
-    assert 0 < found[0] <= launches and found[1] == 0
+    assert 0 < launches <= most and waits == 0
 
 
 @pytest.mark.parametrize(
-    ("method", "reachable", "launches", "reads"),
-    [(mt.Method("penalty", "direct"), 2, 215, 2), (mt.Method(), 0, 133, 0)],
+    ("method", "kernel", "most"), [(PAPER, "interpreter", 100), (mt.Method(), "numba", 137)]
 )
-def test_launches_and_reads_in_an_iteration_of_a_day(modelled, method, reachable, launches, reads):
-    study = Study(on("meta").demand(modelled), [mt.Battery(14)])
-    with DeviceWatch(found=0):  # no limit is broken without the battery
-        batch = study.batch(study.demand.days()[:1])
-        assert batch.limits.graded.tolerated is None
-    with DeviceWatch(found=reachable):
-        fitness = Fitness(batch, method)
-        fitness(batch.idle_plan())
-    found = one_iteration(
-        lambda n: PackSolver(mt.MIGWO(10_000, n, betas=50, deltas=50)).solve(fitness, 0, lambda: 0)
-    )
-    assert 0 < found[0] <= launches and found[1] == reads
+def test_an_iteration_of_a_day_never_waits_for_the_host(modelled, method, kernel, most):
+    if kernel == "interpreter":
+        pytest.importorskip("triton")
+    feeder = mt.build_feeder(*random_elements(0, 2)).with_settings(max_current_a=1e4)
+    with SimulatedCuda(kernel) as gpu:
+        demand = mt.Network(feeder.to("cuda")).demand(modelled.iloc[:24, :1])
+        study = Study(demand, [mt.Battery(feeder.buses[1])], optimizer=mt.MIGWO(20), method=method)
+        launches, waits, _ = gpu.third_iteration(
+            lambda mark: solve_batch(study, demand.days(), on_iteration=mark)
+        )
+    assert 0 < launches <= most and waits == 0
 
 
-@pytest.mark.parametrize(
-    ("batteries", "objective"),
-    [
-        ([mt.Battery(14)], mt.Cost(0.1)),
-        ([mt.Battery(14, reactive_power=True, self_discharge_per_day=0.01)], "peak"),
-    ],
-)
-def test_a_whole_schedule_mixes_no_devices(modelled, batteries, objective, monkeypatch):
-    monkeypatch.setattr(
-        "migwo_torch.scheduling.solvers.dynamic.descent.ladder", lambda *_: [Grid(0.1, 7, 7)]
-    )
-    method = mt.Method(optimum=not batteries[0].reactive_power)
-    study = Study(
-        on("meta").demand(modelled.iloc[:3]), batteries, objective, mt.MIGWO(20, 2), method
-    )
-    with DeviceWatch(SECOND_CHECK) as watch:
-        result = solve_batch(study, study.demand.days())
-    assert len(result.schedule) == 3 and watch.launches["mm"]
+def test_days_are_halved_when_memory_runs_out(modelled):
+    def four_days(device):
+        settings = {"optimizer": mt.MIGWO(200, 2), "method": PAPER}
+        return mt.schedule_days(on(device), modelled.iloc[:96], mt.Battery(14), **settings).days
 
-
-def test_the_generator_is_made_on_the_tensors_device(monkeypatch):
-    class Recorded:
-        def __init__(self, device):
-            self.device = device
-
-        def manual_seed(self, seed):
-            return self.device, seed
-
-    monkeypatch.setattr(torch, "Generator", Recorded)
-    assert seeded_generator(3, torch.device("cuda:1")) == (torch.device("cuda:1"), 3)
+    with SimulatedCuda() as roomy:
+        four_days("cuda")
+    with SimulatedCuda(memory=0.9 * roomy.peak) as tight:
+        found = four_days("cuda")
+    assert tight.shortages
+    pd.testing.assert_frame_equal(found, four_days("cpu"))
 
 
 def test_tf32_stays_off():
@@ -133,23 +193,8 @@ def test_tf32_stays_off():
     assert torch.get_float32_matmul_precision() == "highest"
 
 
-def test_a_gpu_that_is_not_there_is_refused(monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    assert (choose_device("auto").type, choose_device("cuda:1").index) == ("cuda", 1)
-    with pytest.raises(mt.InputError, match="cuda:0 to cuda:1"):
-        choose_device("cuda:2")
-
-
-def test_each_job_takes_a_free_gpu(tmp_path):
-    with least_used_gpu(2, tmp_path) as first:
-        with least_used_gpu(2, tmp_path) as second, least_used_gpu(2, tmp_path) as third:
-            assert (first, second, third) == (0, 1, 0)
-        with least_used_gpu(2, tmp_path) as later:
-            assert later == 1
-
-
 @pytest.mark.cuda
+@pytest.mark.filterwarnings("error:.*slower torch path")
 def test_a_gpu_agrees_with_the_cpu_and_with_itself(modelled):
     day = modelled.loc["2023-07-13"]
     cpu, gpu, again = (

@@ -7,6 +7,7 @@ import math
 import weakref
 from collections import deque
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,15 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     lent = np.frombuffer(block.data, dtype)
     weakref.finalize(lent, _spare.append, block)
     return lent.reshape(shape)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each of a pack's arrays to the system, only to fault it in again.
+
+    It keeps blocks as large as the largest that it has seen freed, up to 32 MB.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _take(size: int) -> NDArray[np.uint8]:

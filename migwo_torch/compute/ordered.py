@@ -14,7 +14,7 @@ def ordered_sum(values: Tensor) -> Tensor:
         half = len(values) // 2
         paired = values[:half] + values[half : 2 * half]
         if len(values) % 2:
-            paired[0] += values[-1]
+            paired[0].add_(values[-1])
         values = paired
     return values[0]
 

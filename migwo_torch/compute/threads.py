@@ -1,9 +1,11 @@
 """Work shared among as many threads as `torch.set_num_threads` allows."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 from threading import Event
 from typing import TypeVar
 
@@ -11,7 +13,7 @@ import torch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_PIECES_A_THREAD = 4  # so that a thread that is held up does not hold up the rest
+_PIECES_A_THREAD = 16  # so that a thread that is held up does not hold up the rest
 
 
 def run_in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -> None:
@@ -25,7 +27,21 @@ def run_in_threads(work: Callable[[int, int], object], count: int, least: int = 
         work(0, count)
         return
     edges = [count * piece // pieces for piece in range(pieces + 1)]
-    list(_pool(threads, os.getpid()).map(work, edges, edges[1:]))
+    waiting = iter(list(pairwise(edges)))
+
+    def take_pieces() -> None:
+        for start, stop in waiting:
+            work(start, stop)
+
+    pool = _pool(threads - 1, os.getpid())
+    helpers = [pool.submit(take_pieces) for _ in range(min(threads, pieces) - 1)]
+    try:
+        take_pieces()
+    finally:  # the arrays must outlive every piece, even after Ctrl-C
+        deque(waiting, maxlen=0)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
 
 
 @cache

@@ -1,7 +1,8 @@
-"""A vector of float64 lanes for numba kernels, one scenario a lane.
+"""Vectors of lanes for numba kernels, one scenario a lane.
 
 Left to vectorise a loop over lanes by itself, numba keeps running sums in memory and checks every
 array for overlap. An explicit vector stays in registers, and LLVM splits it to fit any CPU.
+A vector is `LANES` float64 values, unless it comes from `rows`.
 """
 
 import operator
@@ -11,62 +12,83 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from migwo_torch.compute.compiling import inlined
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 intrinsic: Any = extending.intrinsic  # its type stubs count the typing context as an argument
 _FUSABLE = ("contract",)
 
 
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class Lanes(types.Type):
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(name=f"Lanes({element}, {count})")
+
+    @property
+    def vector(self) -> Any:
+        single = self.element == types.float32
+        return ir.VectorType(ir.FloatType() if single else ir.DoubleType(), self.count)
 
 
-_lanes = _Lanes()
-
-
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: _Lanes) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, lanes.vector)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+_lanes = Lanes(types.float64, LANES)
+_VECTOR = _lanes.vector
+
+
+def spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    """For an intrinsic: a vector as it is, or a number in every lane."""
+    if kind == lanes:
         return value
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    number = context.cast(builder, value, kind, lanes.element)
+    first = builder.insert_element(lanes.vector(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, indices([0] * lanes.count))
 
 
-def _lanewise(emit: Callable[..., Any]) -> Any:
-    """A function of two vectors, either of which may be a float64 that stands for all lanes."""
-
-    @intrinsic
-    def function(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(builder, *(_spread(builder, value) for value in values))
-
-        return _lanes(*(t if t == _lanes else types.float64 for t in (left, right))), generate
-
-    return function
+def indices(numbers: Iterable[int]) -> Any:
+    listed = list(numbers)
+    return ir.VectorType(ir.IntType(32), len(listed))(listed)
 
 
-def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
-    function = _lanewise(lambda build, a, b: getattr(build, instruction)(a, b, flags=_FUSABLE))
-    overload(symbol)(lambda a, b: (lambda a, b: function(a, b)) if _lanes in (a, b) else None)
+def _define(symbols: Iterable[Callable[..., Any]], emit: Callable[..., Any]) -> None:
+    """A function of two vectors, either of which may be a number that stands for all lanes."""
+
+    def result(left: Any, right: Any) -> Lanes | None:
+        vectors = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
+        return vectors.pop() if [type(kind) for kind in vectors] == [Lanes] else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = zip(values, signature.args, strict=True)
+        return emit(builder, *(spread(context, builder, *g, signature.return_type) for g in given))
+
+    for symbol in symbols:
+        type_callable(symbol)(lambda _: result)
+        for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(symbol, *kinds)(generate)
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+def maximum(left: Any, right: Any) -> Any:
+    """In a kernel, the larger in each lane; `right` where either is NaN."""
+    raise NotImplementedError("only a kernel can call this")
 
-maximum = _lanewise(lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
-minimum = _lanewise(lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
+
+def minimum(left: Any, right: Any) -> Any:
+    """In a kernel, the smaller in each lane; `right` where either is NaN."""
+    raise NotImplementedError("only a kernel can call this")
+
+
+_define((operator.add, operator.iadd), lambda build, a, b: build.fadd(a, b, flags=_FUSABLE))
+_define((operator.sub, operator.isub), lambda build, a, b: build.fsub(a, b, flags=_FUSABLE))
+_define((operator.mul, operator.imul), lambda build, a, b: build.fmul(a, b, flags=_FUSABLE))
+_define((operator.truediv,), lambda build, a, b: build.fdiv(a, b, flags=_FUSABLE))
+_define((maximum,), lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
+_define((minimum,), lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -88,7 +110,9 @@ def store_at(_: Any, array: Any, start: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values)
-        builder.store(_spread(builder, values[2]), address, align=8)
+        builder.store(
+            spread(context, builder, values[2], signature.args[2], _lanes), address, align=8
+        )
 
     return types.void(array, types.intp, value if value == _lanes else types.float64), generate
 
@@ -107,7 +131,9 @@ def store(array: Any, row: int, value: Any) -> None:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One float64 in every lane."""
-    return _lanes(types.float64), lambda _, builder, __, values: _spread(builder, values[0])
+    return _lanes(value), lambda context, builder, _, values: spread(
+        context, builder, values[0], value, _lanes
+    )
 
 
 @intrinsic
@@ -115,9 +141,10 @@ def where(_: Any, flag: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the lanes where `flag` is above zero, and `other` in the rest."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", values[0], _VECTOR(None)), *values[1:])
+        above = builder.fcmp_ordered(">", values[0], flag.vector(None))
+        return builder.select(above, *values[1:])
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return flag(flag, flag, flag), generate
 
 
 @intrinsic
@@ -125,21 +152,40 @@ def any_positive(_: Any, value: Any) -> Any:
     """Whether any lane is above zero."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        flags = builder.fcmp_ordered(">", values[0], _VECTOR(None))
-        bits = ir.IntType(LANES)
+        flags = builder.fcmp_ordered(">", values[0], value.vector(None))
+        bits = ir.IntType(value.count)
         return builder.icmp_unsigned("!=", builder.bitcast(flags, bits), bits(0))
 
-    return types.boolean(_lanes), generate
+    return types.boolean(value), generate
+
+
+def _llvm_function(name: str) -> Any:
+    @intrinsic
+    def function(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = ir.FunctionType(value.vector, [value.vector])
+            full_name = f"llvm.{name}.v{value.count}f{value.element.bitwidth}"
+            found = cgutils.get_or_insert_function(builder.module, kind, full_name)
+            return builder.call(found, values)
+
+        return value(value), generate
+
+    return function
+
+
+sqrt, absolute = _llvm_function("sqrt"), _llvm_function("fabs")
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> Any:
+def multiply_add(_: Any, factor: Any, other: Any, addend: Any) -> Any:
+    """Of three numbers of one type, in one instruction where the CPU has it."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        name = f"llvm.sqrt.v{LANES}f64"
+        kind = ir.FunctionType(values[0].type, [values[0].type] * 3)
+        name = f"llvm.fmuladd.f{addend.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
-    return _lanes(_lanes), generate
+    return addend(addend, addend, addend), generate
 
 
 @intrinsic
@@ -170,11 +216,6 @@ def _column_addresses(context: Any, builder: Any, signature: Any, values: Any) -
     return addresses
 
 
-def _indices(numbers: Iterable[int]) -> Any:
-    listed = list(numbers)
-    return ir.VectorType(ir.IntType(32), len(listed))(listed)
-
-
 def _pair_type(context: Any, array: Any) -> Any:
     return ir.VectorType(context.get_value_type(array.dtype.underlying_float), 2)
 
@@ -190,12 +231,12 @@ def load_column(_: Any, array: Any, first: Any, column: Any) -> Any:
             for address in _column_addresses(context, builder, signature, values)
         ]
         while len(parts) > 1:
-            both = _indices(range(2 * parts[0].type.count))
+            both = indices(range(2 * parts[0].type.count))
             parts = [
                 builder.shuffle_vector(*parts[i : i + 2], both) for i in range(0, len(parts), 2)
             ]
         halves = [
-            builder.shuffle_vector(parts[0], parts[0], _indices(range(part, 2 * LANES, 2)))
+            builder.shuffle_vector(parts[0], parts[0], indices(range(part, 2 * LANES, 2)))
             for part in (0, 1)
         ]
         widened = [h if h.type == _VECTOR else builder.fpext(h, _VECTOR) for h in halves]
@@ -212,7 +253,7 @@ def store_column(_: Any, array: Any, first: Any, column: Any, real: Any, imagina
         for lane, address in enumerate(_column_addresses(context, builder, signature, values)):
             if isinstance(array.dtype, types.Complex):
                 kind = _pair_type(context, array)
-                value = builder.shuffle_vector(*values[3:], _indices([lane, lane + LANES]))
+                value = builder.shuffle_vector(*values[3:], indices([lane, lane + LANES]))
             else:
                 kind = context.get_value_type(array.dtype)
                 value = builder.extract_element(values[3], ir.IntType(32)(lane))

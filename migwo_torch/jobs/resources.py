@@ -1,20 +1,20 @@
 """The device and threads that a job may use, and what a task is handed."""
 
-import getpass
-import itertools
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
-from filelock import FileLock, Timeout
 
 from migwo_torch.errors import InputError
+from migwo_torch.jobs import gpus
 from migwo_torch.jobs.settings import Config, Settings
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,61 @@ class Run:
     quiet: bool  # a sweep's jobs share one terminal, so they show no progress bar
 
 
+def run_with_resources(
+    config: Config, launcher: Any, work: Callable[[torch.device], Result]
+) -> tuple[Result, torch.device, int]:
+    """What `work(device)` returns, its device, and the number of threads that it had."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(config["threads"] or threads_for(launcher) or before)
+    try:
+        return *run_on_device(config["device"], work), torch.get_num_threads()
+    finally:
+        torch.set_num_threads(before)
+
+
+def run_on_device(name: str, work: Callable[[torch.device], Result]) -> tuple[Result, torch.device]:
+    """`work` on the device `name`. With "auto" it ends up on the CPU if no GPU can do it."""
+    cards, problems = gpus.cards_for(name), []
+    while cards:
+        with gpus.take_seat(cards) as card:
+            device, problem = torch.device("cuda", card), gpus.card_problem(card)
+            if not problem:
+                with suppress(torch.OutOfMemoryError):
+                    return work(device), device
+        if not problem:
+            with gpus.take_whole_card(card), suppress(torch.OutOfMemoryError):
+                return work(device), device
+        problems.append(problem or f"{device} has too little free memory, even with no other job")
+        cards.remove(card)
+    if problems and name != "auto":
+        raise InputError(f"device is {name}, but {'; '.join(problems)}; use device=cpu")
+    if problems:
+        print(f"Running on the CPU, because {'; '.join(problems)}.", file=sys.stderr)
+    return work(torch.device("cpu")), torch.device("cpu")
+
+
 @contextmanager
 def claim_resources(config: Config, launcher: Any) -> Iterator[tuple[torch.device, int]]:
     before = torch.get_num_threads()
     torch.set_num_threads(config["threads"] or threads_for(launcher) or before)
     try:
-        with ExitStack() as held:
-            device = choose_device(config["device"])
-            if device.type == "cuda" and device.index is None:
-                locks = Path(tempfile.gettempdir(), f"migwo-gpus-{getpass.getuser()}")
-                device = torch.device(
-                    "cuda", held.enter_context(least_used_gpu(torch.cuda.device_count(), locks))
-                )
-            yield device, torch.get_num_threads()
+        yield run_on_device(config["device"], lambda _: None)[1], torch.get_num_threads()
     finally:
         torch.set_num_threads(before)
+
+
+def workers_with_room(name: str, n_jobs: int) -> int:
+    """joblib's `n_jobs`, cut to the seats on the GPUs: even an idle worker holds memory on one."""
+    seats = sum(len(gpus.seats_on(card)) for card in gpus.cards_for(name))
+    return seats if 0 < seats < _workers(n_jobs) else n_jobs
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _workers(n_jobs: int) -> int:
+    return max(1, n_jobs if n_jobs > 0 else _cores() + 1 + n_jobs)
 
 
 def threads_for(launcher: Any) -> int | None:
@@ -48,47 +88,9 @@ def threads_for(launcher: Any) -> int | None:
     if launcher is None:
         return None
     if "n_jobs" in launcher:
-        cores = (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
-        workers = launcher["n_jobs"] if launcher["n_jobs"] > 0 else cores + 1 + launcher["n_jobs"]
-        return max(1, cores // max(workers, 1))
+        return max(1, _cores() // _workers(launcher["n_jobs"]))
     if "ray" in launcher:
         return max(1, int(launcher["ray"]["remote"].get("num_cpus") or 1))
     if "cpus_per_task" in launcher:
         return int(os.environ.get("SLURM_CPUS_PER_TASK") or launcher["cpus_per_task"] or 1)
     return None
-
-
-def choose_device(name: str) -> torch.device:
-    gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
-    device = torch.device(("cuda" if gpus else "cpu") if name == "auto" else name)
-    if device.type == "cuda" and not gpus:
-        raise InputError(
-            f"device is {name}, but torch {torch.__version__} finds no CUDA GPU; use device=cpu, "
-            "or install a CUDA build of torch"
-        )
-    if device.type == "cuda" and int(name.partition(":")[2] or 0) >= gpus:
-        raise InputError(
-            f"device is {name}, but there are {gpus} GPUs; give cuda:0 to cuda:{gpus - 1}"
-        )
-    return device
-
-
-@contextmanager
-def least_used_gpu(gpus: int, locks: Path) -> Iterator[int]:
-    """Hold a GPU that no other job has, or else one with the fewest. A dead job's locks lapse."""
-    locks.mkdir(exist_ok=True)
-    for seat in itertools.count():
-        lock = FileLock(locks / f"gpu{seat % gpus}-{seat // gpus}.lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            continue
-        try:
-            yield seat % gpus
-        finally:
-            lock.release()
-        return

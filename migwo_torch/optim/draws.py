@@ -8,8 +8,7 @@ from torch import Tensor
 
 
 def seeded_generator(seed: int, device: torch.device) -> torch.Generator:
-    # The meta device, on which the CUDA path is checked, has no generator.
-    return torch.Generator("cpu" if device.type == "meta" else device).manual_seed(int(seed))
+    return torch.Generator(device).manual_seed(int(seed))
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,6 @@ def _bounds(lower: Any, upper: Any) -> tuple[Tensor, Tensor]:
         raise InputError(f"lower and upper are not bounds of one shape: {error}") from error
     if not lower.ndim or not lower.numel():
         raise InputError("lower and upper do not say how many variables there are; give [..., n]")
-    if not lower.is_meta and not ((upper - lower).isfinite() & (lower <= upper)).all():
+    if not ((upper - lower).isfinite() & (lower <= upper)).all():
         raise InputError("every bound must be finite, and lower at most upper")
     return lower, upper

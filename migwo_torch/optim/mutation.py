@@ -58,7 +58,7 @@ def mutate(
 
     one, other = mutants.gather(-1, first), mutants.gather(-1, second)
     new_one = one + small  # what a transfer, a nudge and a spread do to the first variable
-    new_one[replace] = centre[replace].addcmul(reach[replace], chance[replace], value=0.5)
+    torch.addcmul(centre[replace], reach[replace], chance[replace], value=0.5, out=new_one[replace])
     new_one[swap] = other[swap]
     mutants[swap].scatter_(-1, second[swap], one[swap])
     mutants[transfer].scatter_(-1, second[transfer], other[transfer] - small[transfer])

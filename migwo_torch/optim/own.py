@@ -1,6 +1,7 @@
 """A user's function as an optimizer: it gets `f`, bounds and a seed, and returns its best x."""
 
 import traceback
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
@@ -52,6 +53,30 @@ def run_own(
     on_call: Callable[[], None] | None = None,
 ) -> Minimum:
     """One search between bounds [n]. `f` maps [candidates, n] to [candidates]."""
+    try:
+        return _search(optimizer, f, lower, upper, seed, on_call, lower.device)
+    except InputError:
+        if lower.is_cpu:
+            raise
+    # One written for numpy, or with a generator of the CPU, still has its `f` run on the GPU.
+    found = _search(optimizer, f, lower, upper, seed, on_call, torch.device("cpu"))
+    warnings.warn(
+        f"the optimizer {name_of(optimizer)} failed on {lower.device}, so it was run again with "
+        "its bounds and scores on the CPU",
+        stacklevel=2,
+    )
+    return found
+
+
+def _search(
+    optimizer: OwnOptimizer,
+    f: Callable[[Tensor], Tensor],
+    lower: Tensor,
+    upper: Tensor,
+    seed: int,
+    on_call: Callable[[], None] | None,
+    shown_on: torch.device,
+) -> Minimum:
     name, curve = name_of(optimizer), _Curve()
 
     def counted(x: Any) -> Tensor:
@@ -60,12 +85,12 @@ def run_own(
         curve.add(values.detach())
         if on_call:
             on_call()
-        return values.view(given.shape[:-1])
+        return values.view(given.shape[:-1]).to(shown_on)
 
     try:
         with torch.enable_grad():  # it may train a model of its own
-            answer = optimizer(counted, lower.clone(), upper.clone(), seed)
-    except CancelledError:
+            answer = optimizer(counted, *(b.to(shown_on, copy=True) for b in (lower, upper)), seed)
+    except (CancelledError, torch.OutOfMemoryError):
         raise
     except (Exception, SystemExit) as error:
         # In the message, since that is all that comes back from a launcher's worker.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from migwo_torch.compute.buffers import keep_freed_memory
 from migwo_torch.errors import InputError
 from migwo_torch.optim.draws import Draws
 from migwo_torch.optim.hunt import Leaders, elect, hunt, take_wolves
@@ -37,6 +38,7 @@ def run_packs(
     A problem may know good wolves of its own: `seed_pack(count, draws)` makes half of the first
     pack, and `breed(ranked, count, draws, progress)` half of each later one, from the pack before.
     """
+    keep_freed_memory()
     size = optimizer.population
     check_size(optimizer, lower.numel())
     lower, upper = lower.unsqueeze(-2), upper.unsqueeze(-2)

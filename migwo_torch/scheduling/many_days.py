@@ -1,7 +1,7 @@
 """Many days: how they are grouped into batches, and solved side by side or one after another."""
 
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from itertools import groupby
@@ -9,6 +9,7 @@ from operator import itemgetter
 
 import torch
 
+from migwo_torch.compute.memory import affordable, in_pieces
 from migwo_torch.compute.threads import map_side_by_side
 from migwo_torch.scheduling.model.demand import Day
 from migwo_torch.scheduling.outcome.replay import refill
@@ -21,6 +22,7 @@ _WOLF_VALUES_GPU = 2**25
 _FLOW_VALUES = 2**20
 _LEAST_WIDTH = 100  # the polish takes as much memory as a feeder of this many buses
 _MOST_DAYS = 64
+_BYTES_A_VALUE = 100  # with the copies that an iteration holds
 
 
 def solve_days(
@@ -42,6 +44,10 @@ def solve_days(
     if not study.solver.is_thread_safe:
         yield from (solve_batch(study, batch) for batch in batches)
         return
+    if study.demand.feeder.device.type == "cuda":
+        for batch in batches:
+            yield from _solve_what_fits(study, batch)
+        return
     abandoned = threading.Event()
 
     def stop_if_abandoned() -> None:
@@ -52,6 +58,10 @@ def solve_days(
         return solve_batch(study, batch, on_iteration=stop_if_abandoned)
 
     yield from map_side_by_side(solve, batches, study.demand.feeder.device, abandoned)
+
+
+def _solve_what_fits(study: Study, days: Sequence[Day]) -> Iterator[Schedules]:
+    return in_pieces(lambda part: solve_batch(study, days[part]), len(days), len(days))
 
 
 def _group(study: Study, days: Sequence[Day]) -> list[Sequence[Day]]:
@@ -73,11 +83,10 @@ def _days_a_batch(study: Study, steps: int) -> int:
         return 1
     feeder, values = study.demand.feeder, steps * len(study.starts) * study.scenarios
     size = min(_MOST_DAYS, _FLOW_VALUES // (values * max(len(feeder.buses), _LEAST_WIDTH)))
-    values *= study.solver.plans_held(study.method) * len(study.batteries)
-    size = min(
-        size, (_WOLF_VALUES_CPU if feeder.device.type == "cpu" else _WOLF_VALUES_GPU) // values
-    )
-    return max(size, 1)
+    wolf_values = values * study.solver.plans_held(study.method) * len(study.batteries)
+    most = _WOLF_VALUES_CPU if feeder.device.type == "cpu" else _WOLF_VALUES_GPU
+    day_bytes = _BYTES_A_VALUE * (wolf_values + values * max(len(feeder.buses), _LEAST_WIDTH))
+    return affordable(min(size, most // wolf_values), day_bytes, feeder.device)
 
 
 def with_refill(study: Study, stored: Schedules) -> Schedules:

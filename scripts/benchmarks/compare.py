@@ -22,7 +22,7 @@ from omegaconf import OmegaConf
 from peers import PEERS
 from timing import Row
 
-from migwo_torch.jobs.resources import choose_device
+from migwo_torch.jobs.resources import run_on_device
 from migwo_torch.report.drawing import legend, line_style
 from migwo_torch.report.outcome import Plot
 from migwo_torch.report.style import render
@@ -42,7 +42,7 @@ class Options:
 
 def main() -> None:
     options = OmegaConf.merge(OmegaConf.structured(Options), OmegaConf.from_cli())
-    device, scale = choose_device(options.device), options.scale
+    device, scale = run_on_device(options.device, str)[1], options.scale
     peers = [name for name in PEERS if name in options.peers or name == load_flow.REFERENCE]
     rates = load_flow.rates(device, scale, peers)
     rate = rates[rates["buses"] == 33].set_index("solver")["flows_per_s"]

@@ -4,13 +4,14 @@ Both sweeps are prefix sums, so work and memory are linear in the buses, nothing
 and the result is deterministic. Tensors are [scenarios, nodes], referred as `Tree` describes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import torch
 from torch import Tensor
 
-from migwo_torch.compute.memory import values_at_once
+from migwo_torch.compute.memory import in_pieces, values_at_once
+from migwo_torch.grid.model import Convergence, PowerFlow
 from migwo_torch.grid.radial.tree import Tree
 
 _DENSE_BUSES = 48
@@ -114,20 +115,29 @@ def _magnitude(values: Tensor) -> Tensor:
     return values.abs() if values.requires_grad else _squared(values).sqrt_()
 
 
-def solve(tree: Tree, demand: Tensor, tolerance: float, iterations: int) -> tuple[Tensor, ...]:
-    """`results` for `demand` [scenarios, buses], a chunk at a time."""
-    converted = tree.to(demand.device, demand.dtype)
-    count, real = len(demand), demand.dtype.to_real()
+def solve(tree: Tree, demand: Tensor, convergence: Convergence) -> PowerFlow:
+    """For `demand` [..., buses], a chunk at a time."""
+    converted, rows = tree.to(demand.device, demand.dtype), demand.reshape(-1, len(tree))
+    count, real = len(rows), demand.dtype.to_real()
     outputs = (
-        demand.new_empty(demand.shape),
-        demand.new_empty(count, len(tree.node_of_line), dtype=real),
-        demand.new_empty(count, dtype=real),
-        demand.new_empty(count),
+        rows.new_empty(rows.shape),
+        rows.new_empty(count, len(tree.node_of_line), dtype=real),
+        rows.new_empty(count, dtype=real),
+        rows.new_empty(count),
     )
-    size = max(1, values_at_once(demand.device) // len(tree))
-    for start in range(0, count, size):
-        chunk = pick(demand[start : start + size], tree.bus)
-        found = results(converted, chunk, settle(tree, chunk, tolerance, iterations))
+
+    def solve_chunk(part: slice) -> None:
+        chunk = pick(rows[part], tree.bus)
+        found = results(converted, chunk, settle(tree, chunk, *convergence))
         for output, values in zip(outputs, found, strict=True):
-            output[start : start + size] = values
-    return outputs
+            output[part] = values
+
+    size = max(1, values_at_once(rows.device, rows.numel()) // len(tree))
+    list(in_pieces(solve_chunk, count, size))
+    return as_flow(outputs, demand.shape[:-1])
+
+
+def as_flow(found: Sequence[Tensor], batch: torch.Size) -> PowerFlow:
+    """`results`, with the scenarios in the shape `batch`."""
+    voltage, current, loss, source = (values.view(batch + values.shape[1:]) for values in found)
+    return PowerFlow(voltage, current, loss, source, loss.isfinite())

@@ -9,6 +9,7 @@ from torch import Tensor
 from migwo_torch.compute.ordered import ordered_sum
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.battery import Battery
+from migwo_torch.scheduling.model.repair_kernel import repair_powers
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ class Storage:
 
     def repair(self, plan: Tensor) -> Tensor:
         """The plan with each step cut back just enough to keep eq. 9 and 10."""
+        if plan.is_cpu and plan.dtype == self.soc0.dtype == torch.float32:
+            return plans.assemble(self._repair_pack(plans.power_kw(plan)), plans.kvar_share(plan))
         change = self.soc_change(plans.power_kw(plan))
         soc = change.new_empty(len(change) + 1, *change.shape[1:])
         soc[0] = self.soc0
@@ -110,9 +113,25 @@ class Storage:
         )
         return plans.assemble(kw, plans.kvar_share(plan))
 
+    def _repair_pack(self, kw: Tensor) -> Tensor:
+        cases = torch.broadcast_shapes(kw.shape[1:-1], self.soc0.shape[:-1])
+        rates = self.soc_per_charge_kw, self.soc_per_discharge_kw, self.retention
+        constants = torch.cat([*rates, self.max_discharge_kw, self.max_charge_kw], -1)
+
+        def flat(values: Tensor) -> Tensor:
+            """[..., cases, last]"""
+            whole = values.expand(*values.shape[: -len(cases) - 1], *cases, -1)
+            return whole.flatten(-len(cases) - 1, -2).contiguous()
+
+        given = flat(kw)
+        repaired = torch.empty_like(given)
+        socs = (flat(soc)[..., 0] for soc in (self.soc0, self.floor, self.ceiling))
+        repair_powers(*(t.numpy(force=True) for t in (flat(constants), *socs, given, repaired)))
+        return repaired.unflatten(1, cases)
+
     def soc_excess(self, soc: Tensor) -> Tensor:
         """Eq. 15, for each step and battery."""
-        return torch.maximum(self.soc_min - soc, soc - self.soc_max).clamp_(min=0)
+        return soc.clamp(self.soc_min, self.soc_max).sub_(soc).abs_()
 
     def final_excess(self, final_soc: Tensor) -> Tensor:
         """How far each battery ends outside its rule; negative inside."""

@@ -59,11 +59,14 @@ class Fitness:
             stages, penalty = self.stages(plan)
             score = batch.objective.total(stages).double()
             if penalty is not None:
-                score = score + ordered_sum(penalty).double() * self.scale
+                score = self._add_scaled(score, ordered_sum(penalty).double())
         if soc_penalties:
             outside, imbalance = batch.storage.soc_penalties(plans.power_kw(plan))
-            score = (
-                score
-                + (outside * method.soc_weight + imbalance * method.final_soc_weight) * self.scale
-            )
+            missed = (outside * method.soc_weight).add_(imbalance, alpha=method.final_soc_weight)
+            score = self._add_scaled(score, missed)
         return score
+
+    def _add_scaled(self, score: Tensor, penalty: Tensor) -> Tensor:
+        if isinstance(self.scale, Tensor):
+            return score.addcmul(penalty, self.scale)
+        return score.add(penalty, alpha=self.scale)

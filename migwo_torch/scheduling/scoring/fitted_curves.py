@@ -11,14 +11,15 @@ import torch
 from torch import Tensor
 
 from migwo_torch.compute.ordered import ordered_sum, polynomial
-from migwo_torch.grid.totals import HARM_WEIGHT, add_at
+from migwo_torch.grid.totals import HARM_WEIGHT
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch, replay_flow
 from migwo_torch.scheduling.model.limits_in_reach import LIMIT_MARGIN
 from migwo_torch.scheduling.model.method import Method
+from migwo_torch.scheduling.scoring import curves_kernel
 from migwo_torch.scheduling.scoring.load_flows import DirectFlows, Response
 
-_NODES = np.polynomial.chebyshev.chebpts1(9)
+_NODES = np.polynomial.chebyshev.chebpts1(curves_kernel.TERMS)
 _CHECKS = np.array([-1.0, -0.5, 0.17, 0.77, 1.0])  # where the error peaks
 _TO_COEFFICIENTS = np.linalg.inv(np.polynomial.polynomial.polyvander(_NODES, len(_NODES) - 1))
 _FLOW_ERROR = 1e-8  # as a fraction of the battery's power range
@@ -89,11 +90,17 @@ class FittedCurves:
 
     def __call__(self, plan: Tensor) -> Response:
         kw = plan.reshape(len(self._demand), -1)
-        flow_kw = polynomial(self._flow.to(kw.dtype), self._scaled(kw))
+        fused = kw.is_cpu and kw.dtype == torch.float32  # as a pack is
+        if fused:
+            flow_kw = self._fused_flows(kw)
+        else:
+            flow_kw = polynomial(self._flow.to(kw.dtype), self._scaled(kw))
         if not len(self._tight_rows) and not len(self.direct_rows):
             return Response(plans.from_flow_rows(flow_kw, plan), None)
         penalty = torch.zeros_like(flow_kw)
-        if len(self._tight_rows):
+        if len(self._tight_rows) and fused:
+            self._add_fused_penalties(kw, penalty)
+        elif len(self._tight_rows):
             penalty[self._tight_rows] = self._limit_penalty(kw)
         if len(rows := self.direct_rows):
             power = kw[rows].double()
@@ -101,6 +108,21 @@ class FittedCurves:
             found = self._direct.respond(self._demand[rows], added, self._direct_limits)
             flow_kw[rows], penalty[rows] = (values.to(kw.dtype) for values in found)
         return Response(*(plans.from_flow_rows(values, plan) for values in (flow_kw, penalty)))
+
+    def _fused_flows(self, kw: Tensor) -> Tensor:
+        flow_kw = kw.new_empty(kw.shape)
+        span = np.float32(self._middle_kw.item()), np.float32(self._reach_kw.item())
+        curves_kernel.fill_flows(
+            _array(self._flow[..., 0].float()), *span, _array(kw), flow_kw.numpy()
+        )
+        return flow_kw
+
+    def _add_fused_penalties(self, kw: Tensor, penalty: Tensor) -> None:
+        rows, _, _, squared_ratio, side, weight, tolerated = self._curves
+        tolerated = torch.full_like(side, torch.inf) if tolerated is None else tolerated
+        curves = squared_ratio[..., 0], rows, side[:, 0], weight[:, 0], tolerated[:, 0]
+        span = self._middle_kw.item(), self._reach_kw.item()
+        curves_kernel.add_penalties(*map(_array, curves), *span, _array(kw), penalty.numpy())
 
     def _limit_penalty(self, kw: Tensor) -> Tensor:
         """[tight rows, wolves] In float64, since the margin inside a limit is so fine."""
@@ -121,7 +143,7 @@ class FittedCurves:
         """Coefficients and choices for `demand` [rows, buses], all with the rows last."""
         points = self._reach_kw.new_tensor(np.concatenate([_NODES, _CHECKS]))
         added = (self._middle_kw + self._reach_kw * points).view(-1, 1, 1)
-        flow = replay_flow(self._batch.feeder, add_at(demand, self._batch.sites, added))
+        flow = replay_flow(self._batch.feeder, self._batch.with_batteries(demand, added))
         wanted = self._batch.objective.flow
         flow_curve, error = _fit(flow.loss_kw if wanted == "loss_kw" else flow.source_kva.real)
         trusted = error <= 2 * _FLOW_ERROR * self._reach_kw.clamp(min=10)
@@ -139,6 +161,10 @@ class FittedCurves:
         curves, error = _fit(squared.gather(-1, limit.expand(len(points), -1, -1)).transpose(1, 2))
         trusted &= ((error <= 2 * _LIMIT_ERROR) | ~in_reach).all(0)
         return flow_curve, trusted, in_reach, limit.T, curves
+
+
+def _array(values: Tensor) -> np.ndarray:
+    return values.contiguous().numpy(force=True)
 
 
 def _fit(values: Tensor) -> tuple[Tensor, Tensor]:

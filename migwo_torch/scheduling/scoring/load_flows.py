@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
-from migwo_torch.grid.totals import FlowTotals, GradedLimits, flow_totals
+from migwo_torch.grid.totals import FlowTotals, GradedLimits
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.method import Method
@@ -47,6 +47,6 @@ class DirectFlows:
     ) -> tuple[Tensor, Tensor]:
         """A `Response` [rows, variants], for arguments as `flow_totals` takes them."""
         batch = self._batch
-        totals = flow_totals(batch.feeder, demand_kva, batch.sites, added, limits)
+        totals = batch.totals(demand_kva, added, limits)
         flow_kw = getattr(totals, batch.objective.flow).nan_to_num(0.0)
         return flow_kw, network_penalty(totals, self._method)

@@ -1,0 +1,1 @@
+"""The fused sweep on a CPU, in numba."""

@@ -1,0 +1,1 @@
+"""The fused sweep on a CUDA device, in Triton."""
