@@ -67,7 +67,9 @@ class Draft:
 
     def all_problems(self) -> list[str]:
         # The error's subject names the main file already.
-        own = (problem.removeprefix(f"{self.name}, ") for problem in self.problems)
+        own = (
+            p.removeprefix(f"{self.name}, ").removeprefix(f"{self.name}: ") for p in self.problems
+        )
         return [*_fill(self._refused), *dict.fromkeys(own)]
 
     def build(self) -> Feeder:

@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Any
 
 from migwo_torch.errors import InputError, choice_problem, number_problem, raise_problems
-from migwo_torch.io.feeders.tables.headers import BUS_HEADERS, LINE_HEADERS, normalise
+from migwo_torch.io.feeders.tables.vocabulary.headers import BUS_HEADERS, LINE_HEADERS, normalise
 
 IMPEDANCE_UNITS = ("ohm", "mohm", "ohm_per_km", "ohm_per_mile", "pu", "percent")
 POWER_UNITS = ("W", "kW", "MW", "pu")

@@ -18,8 +18,8 @@ from migwo_torch.io.feeders.matpower.case import case_to_feeder, find_case, is_c
 from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.pandapower.net import net_to_feeder
 from migwo_torch.io.feeders.pandapower.tables import Net, net_from_json, net_from_object
-from migwo_torch.io.feeders.tables import pypsa
 from migwo_torch.io.feeders.tables.assemble import tables_to_feeder
+from migwo_torch.io.feeders.tables.vocabulary import pypsa
 from migwo_torch.io.text.cells import Sheet, read_sheets
 from migwo_torch.io.text.decoding import FilePath, decode, read_bytes
 

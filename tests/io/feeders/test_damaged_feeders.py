@@ -1,5 +1,6 @@
 """Whatever happens to a file, reading it gives a feeder or an InputError, and soon."""
 
+import contextlib
 import io
 import json
 import re
@@ -8,6 +9,7 @@ import time
 import pytest
 import scipy.io
 import torch
+from feeder_lookalikes import READ
 from feeder_samples import CASE, LINES, LOADS, TABLE, network_json, network_tables, refusal, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -43,6 +45,21 @@ def test_damaged_text(folder, sample, random):
     for _ in range(random.randint(1, 3)):
         parts[random.randrange(len(parts))] = random.choice(WORDS)
     assert_feeder_or_input_error(write(folder, name, "".join(parts)))
+
+
+@settings(max_examples=150)
+@given(st.sampled_from([s for s in READ.values() if isinstance(s.lines, str)]), st.randoms())
+def test_damaged_blocks_titles_and_scripts(folder, sample, random):
+    parts = re.findall(
+        r"[\w.]+|\W", sample.lines + (sample.loads if isinstance(sample.loads, str) else "")
+    )
+    for _ in range(random.randint(1, 3)):
+        parts[random.randrange(len(parts))] = random.choice([*WORDS, *parts])
+    with contextlib.suppress(InputError):
+        path = write(folder, f"a.{sample.suffix}", "".join(parts))
+        assert torch.isfinite(
+            read_feeder(path, **{"nominal_kv": 11} | sample.options).load_kva
+        ).all()
 
 
 @pytest.mark.parametrize("cell", CELLS, ids=lambda cell: ascii(cell)[:10])

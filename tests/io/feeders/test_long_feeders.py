@@ -5,7 +5,10 @@ from feeder_samples import BACKENDS, network_json, refusal, write
 
 from migwo_torch.grid.flow import power_flow
 from migwo_torch.io.feeders import draft
+from migwo_torch.io.feeders.matlab import tokens
+from migwo_torch.io.feeders.pandapower import tables
 from migwo_torch.io.feeders.read import read_feeder
+from migwo_torch.io.feeders.tables.layout import blocks
 
 KV, R_OHM, LOAD_KW = 10, 0.001, 1000
 FORMATS = ["csv", "m", "json"]
@@ -48,6 +51,11 @@ def test_a_chain_of_10000_buses_gives_the_closed_form(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
-def test_too_many_buses_are_refused(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(draft, "MAX_BUSES", 50)
-    assert "over the limit of 50" in refusal(chain(tmp_path, suffix, 60), nominal_kv=KV)
+def test_too_many_buses_are_refused_before_a_row_is_read(tmp_path, monkeypatch, suffix):
+    for module in (draft, tokens):
+        monkeypatch.setattr(module, "MAX_BUSES", 50)
+    for owner, name in ((blocks, "_Splitter"), (tables, "_rows")):
+        monkeypatch.delattr(owner, name)
+    monkeypatch.setattr(tokens.Tokens, "take_plain_rows", lambda self: [])  # leaves the count alone
+    message = refusal(chain(tmp_path, suffix, 60), nominal_kv=KV)
+    assert ("a matrix is over the limit" if suffix == "m" else "over the limit of 50") in message

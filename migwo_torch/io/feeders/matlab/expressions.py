@@ -157,6 +157,7 @@ class Expressions:
 
     def _matrix(self) -> Matrix:
         tokens = self._tokens
+        tokens.check_rows_ahead()
         blocks: list[Value] = []
         widths: list[tuple[int, int]] = []  # each row's position in the text, and its width
         while True:

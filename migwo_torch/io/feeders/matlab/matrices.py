@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,31 +13,34 @@ from migwo_torch.io.feeders.matlab.script import Script
 from migwo_torch.io.feeders.matlab.tokens import NotUnderstoodError
 from migwo_torch.io.feeders.matlab.values import Value
 from migwo_torch.io.feeders.options import FeederOptions, as_list, name_key, typed
+from migwo_torch.io.feeders.tables.vocabulary.headers import LINE_HEADERS, meaning
+from migwo_torch.io.feeders.tables.vocabulary.words import kind_of
 from migwo_torch.io.text.cells import Sheet
 
 _COMMENT = re.compile(r"[%#]+(.*)")
 _OPENING = re.compile(r"(?:[\s\[]|\.\.\.|[%#].*)*+")
 _NUMBERS = re.compile(r"([-+]?[\d.]++[ \t,]++){2}")
 _SCALED = re.compile(r"\]'? *\.?[*/][^\]\n]*$")
+_LETTER = re.compile(r"[^\W\d]")
 _BASE = re.compile(r"base.*(kv|mva|kva)$|(kv|mva|kva)_?b(ase)?$", re.IGNORECASE)
 _INDEX = re.compile(r"\(\d+\)|\b\d+[:=.)]")  # as in `From(2)` and `2:from`
 _UNIT = r"(?: ?[(\[][^)\]]*[)\]])?"
+_SECOND_WORDS = r"(?:(?<=from|..to|ding|ving) (?:bus|node|end)\b)?(?: no\b\.?| number| power)?"
 _SPLITS = (
     re.compile(r"[^|]+"),
     re.compile(r"[^,;]+"),
     re.compile(r"[^\t]+"),
     re.compile(r"\S+(?: \S+)*"),
     re.compile(rf"[^\s(\[]+{_UNIT}"),
-    re.compile(
-        rf"[^\s(\[]+(?:(?<=from|..to|ding|ving) (?:bus|node|end)\b)?(?: no\b\.?)?{_UNIT}", re.I
-    ),
+    re.compile(rf"[^\s(\[]+{_SECOND_WORDS}{_UNIT}", re.IGNORECASE),
 )
 
 
 def typed_matrices(text: str, source: str, options: FeederOptions, draft: Draft) -> list[Sheet]:
     """Each `name = [...]`, under the comments beside it. The rest of a program is passed over."""
-    is_bare = "=" not in _COMMENT.sub("", text)  # rows of numbers, as MATLAB's `load` takes them
-    program = _Program(f"data = [{text}\n]" if is_bare else text)
+    if "=" not in _COMMENT.sub("", text):
+        return [_bare_numbers(text, source, draft)]
+    program = _Program(text)
     try:
         with np.errstate(all="ignore"):
             program.scan()
@@ -46,9 +48,6 @@ def typed_matrices(text: str, source: str, options: FeederOptions, draft: Draft)
         program.problems.append(str(error))
     raise_problems(draft.name, program.problems)
     sheets = list(_sheets(program.typed, program.comments, source, draft))
-    if is_bare:
-        return [replace(sheet, name="") for sheet in sheets]
-
     is_pairs = isinstance(options.sheets, Mapping)
     told = [n for names in options.sheets.values() for n in as_list(names)] if is_pairs else []
     for sheet in sheets if is_pairs or options.sheets is None else []:
@@ -60,6 +59,21 @@ def typed_matrices(text: str, source: str, options: FeederOptions, draft: Draft)
                 "with " + typed("sheets", [each.name for each in sheets if each.name])
             )
     return sheets
+
+
+def _bare_numbers(text: str, source: str, draft: Draft) -> Sheet:
+    """Rows of numbers and comments, as MATLAB's `load` takes them."""
+    draft.check_size(text.count("\n") // 2, "rows", rows_a_bus=3)
+    sheet = Sheet(source, "", ",", "network")
+    comments: dict[int, str] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if cells := re.findall(r"[^\s,;\[\]]+", _COMMENT.sub("", line)):
+            sheet.rows.extend([*_above(list(comments.values()), len(cells)), cells])
+            sheet.row_numbers.extend([*comments, number])
+            comments = {}
+        elif (comment := _COMMENT.search(line)) and _LETTER.search(line):
+            comments[number] = comment[1]
+    return sheet
 
 
 class _Program(Script):
@@ -99,7 +113,7 @@ class _Program(Script):
             return
         stop = tokens.next.start
         nearby = _COMMENT.findall(tokens.text, self._last_stop, opening.end())
-        self.comments[name] = [line for line in nearby if line.strip()]
+        self.comments[name] = [line for line in nearby if _LETTER.search(line)]
         self._last_stop = stop
         if _SCALED.search(tokens.text, max(first.start, stop - 200), stop):
             self.changed[name] = stop
@@ -127,20 +141,30 @@ def _sheets(
     """A sheet for each matrix, one for the vectors of each length, and one for any bases."""
     arrays = {k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.size}
     vectors: dict[int, list[str]] = defaultdict(list)
-    remarks = []
+    widths = {array.shape[1] for array in arrays.values() if min(array.shape) > 1}
+    remarks, has_tables = [], False
     for name, array in arrays.items():
         draft.check_size(max(array.shape), f"rows or columns of {name}")
+        width = array.shape[1]
+        is_one_row = _headers(comments[name], width) or (
+            width in widths and kind_of(name) not in (None, "loads")
+        )
         if array.size == 1:
             if base := _BASE.search(name):
                 remarks.append(f"base {array.item():g} {base[1] or base[2]}")
-            remarks += comments[name]
-        elif 1 in array.shape and len(arrays) > 1 and not _headers(comments[name], array.shape[1]):
+            remarks += [] if has_tables else comments[name]  # later ones explain the program
+            continue
+        has_tables = True
+        if 1 in array.shape and len(arrays) > 1 and not is_one_row:
             vectors[array.size].append(name)
         else:
             yield _sheet(source, name, _above(comments[name], array.shape[1]), array)
     for names in vectors.values():
         above = [[f"% {line}"] for name in names for line in comments[name]]
         header = [name.rpartition(".")[2] for name in names]
+        if not any(meaning(LINE_HEADERS, word) or kind_of(word) for word in header):
+            draft.note("Vectors that are not read: {}.", ", ".join(names))
+            continue
         columns = np.column_stack([arrays[name].ravel() for name in names])
         yield _sheet(source, " ".join(names), [*above, header], columns)
     if remarks:

@@ -22,6 +22,10 @@ _TOKEN = re.compile(
     | (?P<end>\Z))""",
     re.VERBOSE | re.ASCII,
 )
+_TOO_LARGE = (
+    f"a matrix is over the limit of {MAX_BUSES:,} buses; split the network into its feeders"
+)
+_ROW_START = re.compile(r"\n[ \t]*+\d")
 _PLAIN = r"[-+]?(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+|Inf)"
 _PLAIN_ROW = re.compile(
     rf"(?:{_GAP}[;\n])*+[ \t]*+({_PLAIN}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_PLAIN}){{0,999}}+)"
@@ -86,6 +90,12 @@ class Tokens:
         found = "line break" if self.next.text == "\n" else repr(self.next.text[:30])
         return NotUnderstoodError(f"unexpected {found}")
 
+    def check_rows_ahead(self) -> None:
+        """Count the rows of the matrix that opens here, before any of them is read."""
+        span = self.next.start, max(self.text.find("]", self.next.start), 0)
+        if self.text.count("\n", *span) > MAX_BUSES < len(_ROW_START.findall(self.text, *span)):
+            raise InputError(_TOO_LARGE)
+
     def take_plain_rows(self) -> list[tuple[int, list[float]]]:
         """The matrix rows ahead that hold only numbers, each with its position in the text."""
         rows, position, size = [], self.next.start, 0
@@ -93,7 +103,7 @@ class Tokens:
             rows.append((match.start(1), list(map(float, match[1].replace(",", " ").split()))))
             position, size = match.end(), size + len(rows[-1][1])
             if len(rows) > MAX_BUSES or size > MAX_MATRIX_VALUES:
-                raise InputError(f"a matrix is too large for a feeder of up to {MAX_BUSES:,} buses")
+                raise InputError(_TOO_LARGE)
         if rows:
             self.seek(position)
         return rows

@@ -11,10 +11,10 @@ from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import OUT_OF_SERVICE, SMALLEST, Draft
 from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.ratings import Voltages, amperes, turns_ratio, with_ratings
-from migwo_torch.io.feeders.tables.find import find_tables
+from migwo_torch.io.feeders.tables.layout.find import find_tables
+from migwo_torch.io.feeders.tables.layout.table import Row, Table, bus_name
 from migwo_torch.io.feeders.tables.powers import Powers, drop_the_supply
-from migwo_torch.io.feeders.tables.sources import Entry, bus_name, find_sources
-from migwo_torch.io.feeders.tables.table import Row, Table
+from migwo_torch.io.feeders.tables.sources import Entry, find_sources
 from migwo_torch.io.feeders.tables.units import Units
 from migwo_torch.io.feeders.tables.voltages import LineRow, nominal_voltages, settle_taps
 from migwo_torch.io.text.cells import Sheet

@@ -1,8 +1,9 @@
 """What each row draws or supplies: a load, a generator or a capacitor."""
 
 import math
+import re
 from dataclasses import dataclass
-from functools import lru_cache
+from string import digits
 
 from migwo_torch.errors import named
 from migwo_torch.grid.elements import BusName
@@ -14,14 +15,14 @@ from migwo_torch.io.feeders.draft import (
     Draft,
 )
 from migwo_torch.io.feeders.options import FeederOptions
-from migwo_torch.io.feeders.tables import words
-from migwo_torch.io.feeders.tables.headers import normalise
-from migwo_torch.io.feeders.tables.sources import SOURCE_WORDS, Entry, bus_name
-from migwo_torch.io.feeders.tables.table import POWER_ROLES, Column, Row, Table
+from migwo_torch.io.feeders.tables.layout.table import POWER_ROLES, Column, Row, Table, bus_name
+from migwo_torch.io.feeders.tables.sources import SOURCE_WORDS, Entry
 from migwo_torch.io.feeders.tables.units import Units
+from migwo_torch.io.feeders.tables.vocabulary import words
+from migwo_torch.io.feeders.tables.vocabulary.headers import normalise
 from migwo_torch.io.text.cells import is_number
 
-_kind_of = lru_cache(maxsize=256)(words.kind_of)
+_LOAD_NAMES = {"load", "loads", "demand", "consumer", "consumption", "last", "carga"}
 
 
 @dataclass
@@ -72,8 +73,8 @@ class Powers:
         self._names_elements = {
             column
             for column in table.kind_columns
-            if {"load", "loads", "demand"} & (cells := set(map(normalise, table.cells(column))))
-            or {"l", "g"} <= cells
+            if _LOAD_NAMES & {normalise(cell).rstrip(digits) for cell in table.cells(column)}
+            or {"l", "g"} <= set(map(normalise, table.cells(column)))
         }
         if not table.has_loads or table.kind == "capacitors":
             return
@@ -136,15 +137,18 @@ class Powers:
         table, row = self.table, entry.row
         for column in table.kind_columns:
             text = row.cell(column)
-            word, kind = normalise(text).removesuffix("bus"), _kind_of(text)
+            word, kind = normalise(text).removesuffix("bus").rstrip(digits), words.kind_of(text)
             if not text or is_number(text) or word in SOURCE_WORDS:
                 continue
-            if word == "g" and column in self._names_elements:
-                kind = "generators"
-            if kind in ("generators", "capacitors"):
+            is_code = word == "export" or (word == "g" and column in self._names_elements)
+            kind = "generators" if is_code else kind
+            is_sure = is_code or words.is_only_a_kind(text)
+            is_sure &= word != "production" or column in self._names_elements  # or a factory
+            if kind in ("generators", "capacitors") and is_sure:
                 return kind, text
+            is_doubtful = kind in ("generators", "capacitors") or (kind == "devices" and is_sure)
             is_other = kind != "loads" and word != "l" and column in self._names_elements
-            if kind == "devices" or (is_other and not self._has_own_generation):
+            if is_doubtful or (is_other and not self._has_own_generation):
                 self.draft.refuse(
                     f"{column.header} is {text[:40]!r} at bus {{}}, which is no known kind; write "
                     "load, generator or capacitor, or read every row as a load with "
@@ -184,6 +188,7 @@ class Powers:
         column = row.table.columns["power_factor"]
         factor = row.scaled("power_factor", SMALLEST)
         factor /= 100 if text.endswith("%") and factor > 1 else 1
+        factor *= 100 if factor <= 0.01 and column.unit else 1  # a fraction under a `%`
         if factor > 1:
             in_percent = self.options.remedy("columns", "pf_percent", [column.header])
             row.report_cell("power_factor", f"give at most 1, or set {in_percent}")
@@ -216,7 +221,10 @@ def drop_the_supply(entries: list[Entry], sources: list[BusName], draft: Draft) 
     several = sum(bool(entry.load_kva) for entry in others) > 1
     for entry in (entry for entry in entries if entry.bus in sources):
         column = entry.row.table.columns.get("p")
-        is_total = several and net_kw > 0 and 0.99 <= abs(entry.load_kva.real) / net_kw <= 1.15
+        # A row that is typed as the source, under a header that is not a load's, may hold a rating.
+        says_load = not column or re.search(r"load|demand|^p[dl]", normalise(column.header))
+        most = math.inf if entry.row.text("bus_type") and not says_load else 1.15
+        is_total = several and net_kw > 0 and 0.99 <= abs(entry.load_kva.real) / net_kw <= most
         if (is_total or entry.load_kva.real < 0) and not (column and column.is_named):
             entry.load_kva = 0j
         elif not entry.generation_kva or entry.is_plant:

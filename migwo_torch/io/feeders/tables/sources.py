@@ -1,7 +1,6 @@
 """The bus labels of a table, and which of them supply the feeder."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -10,12 +9,11 @@ from migwo_torch.errors import named, suggest
 from migwo_torch.grid.elements import BusName, Line
 from migwo_torch.io.feeders.draft import VOLTAGE_CONTROLLED, Draft, listing
 from migwo_torch.io.feeders.options import FeederOptions, as_list, typed
-from migwo_torch.io.feeders.tables.headers import normalise
-from migwo_torch.io.feeders.tables.table import Row
+from migwo_torch.io.feeders.tables.layout.table import Row, bus_name
+from migwo_torch.io.feeders.tables.vocabulary.headers import normalise
 
-_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]00?)?")
 _SURE_WORDS = {"slack", "swing", "extgrid"}
-SOURCE_WORDS = _SURE_WORDS | {"ref", "reference", "source", "substation", "sl"}
+SOURCE_WORDS = _SURE_WORDS | {"ref", "reference", "source", "substation", "sl", "grid"}
 # (the source's code, a load's code) in MATPOWER and PSS/E, then in the textbooks
 _TYPE_CODES = ((3, 1), (1, 0), (1, 3), (0, 1), (3, 0))
 _VOLTAGE_CONTROLLED_CODE = 2
@@ -33,12 +31,6 @@ class Entry:
     is_generator: bool = False
     is_plant: bool = False  # of a named technology, so not the grid's own supply
     refusal: str = ""  # which applies unless its bus is a source
-
-
-def bus_name(text: str) -> BusName:
-    """`7` and `7.0` are the number 7. Any other label, `007` too, stays as written."""
-    match = _WHOLE.fullmatch(text)
-    return int(match[1]) if match else unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def find_sources(
@@ -69,7 +61,11 @@ def find_sources(
     # A class of customers may look like a bus type. That would put a source at a load, or leave
     # the head of the feeder with no type.
     loaded = {entry.bus for entry in entries if entry.load_kva}
-    typed_buses = {entry.bus for entry in entries if entry.row.text("bus_type")}
+    typed_buses = {
+        entry.bus
+        for entry in entries
+        if entry.row.text("bus_type") or "source" in entry.row.table.columns
+    }
     unmarked = [bus for bus in heads if bus not in marked]
     for bus in (bus for bus in likely if bus not in heads and bus not in sure):
         if len(marked) > len(heads) or (
@@ -98,8 +94,14 @@ def _marked_sources(
     entries: Sequence[Entry], options: FeederOptions, draft: Draft
 ) -> tuple[list[BusName], dict[BusName, str]]:
     """Those marked beyond doubt, and those marked by a type, each with that type."""
-    sure = [entry.bus for entry in entries if entry.row.flag("source", False)]
+    sure: list[BusName] = []
     likely: dict[BusName, str] = {}
+    for entry in (entry for entry in entries if entry.row.flag("source", False)):
+        flag = entry.row.table.columns["source"]
+        if flag.is_named or re.search("slack|swing", flag.header.casefold()):
+            sure.append(entry.bus)
+        else:
+            likely[entry.bus] = f"column {flag.header}"
     codes: dict[BusName, int] = {}
     header = ""
     typed_rows = [(e, text) for e in entries if (text := e.row.text("bus_type"))]

@@ -8,9 +8,9 @@ from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import power_flow
 from migwo_torch.io.feeders.draft import Draft, listing
 from migwo_torch.io.feeders.options import IMPEDANCE_UNITS, POWER_UNITS, FeederOptions
-from migwo_torch.io.feeders.tables import pypsa, words
-from migwo_torch.io.feeders.tables.headers import Unit, normalise, units_of
-from migwo_torch.io.feeders.tables.table import POWER_ROLES, Row, Table
+from migwo_torch.io.feeders.tables.layout.table import POWER_ROLES, Row, Table
+from migwo_torch.io.feeders.tables.vocabulary import pypsa, words
+from migwo_torch.io.feeders.tables.vocabulary.headers import Unit, normalise, units_of
 
 _ROLES = {"impedance": ("r", "x"), "power": POWER_ROLES}
 _USUAL = {"impedance": "ohms", "power": "kW or kvar"}
@@ -133,7 +133,8 @@ class Units:
         if quantity == "impedance":
             has_length = "length" in table.columns and not self._is_matpower
             hints |= {Unit(is_pu=True)} if has_length or self.options.base_mva else set()
-        if self._is_matpower or hints - {Unit()}:
+        is_scaled = any(words.SCALED.search(text.casefold()) for text in table.prose)
+        if self._is_matpower or is_scaled or hints - {Unit()}:
             self._draft.refuse(f"no unit is stated for {{}}; {setting}", repr(header))
         self._draft.note(f"Read as {_USUAL[quantity]} (see network.{quantity}_unit): {{}}.", header)
         self.guesses[f"{quantity}s in {_USUAL[quantity].split()[0]}"] = setting

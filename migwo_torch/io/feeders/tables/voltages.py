@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from migwo_torch.grid.elements import BusName
 from migwo_torch.io.feeders.draft import SMALLEST, Draft
 from migwo_torch.io.feeders.options import FeederOptions, typed
+from migwo_torch.io.feeders.tables.layout.table import Column, Row, Table
 from migwo_torch.io.feeders.tables.sources import Entry
-from migwo_torch.io.feeders.tables.table import Column, Row, Table
 from migwo_torch.io.feeders.tables.units import Units
+from migwo_torch.io.text.cells import is_number
 
 LineRow = tuple[BusName, BusName, Row]
 
-_PHASE_KV = (0.12, 0.127, 0.22, 0.23, 0.24, 0.277)
+_PHASE_KV = (0.12, 0.127, 0.22, 0.23, 0.24, 0.277, 6.35, 7.2, 7.62, 7.97, 14.4, 19.92)
 _SMALLEST_STEP = 1.15  # voltages closer than this are one level, measured or rated differently
 _TAPS = (0.8, 1.2)
 
@@ -33,16 +34,24 @@ def nominal_voltages(
         if stated.setdefault(entry.bus, (kv, entry.row))[0] != kv:
             entry.row.report(f"bus {entry.bus} has several values of kv; make them agree")
     levels = {kv for kv, _ in stated.values()}
+    loaded = {entry.bus for entry in entries if entry.load_kva}
+    column = _column(stated) if stated else Column(0, "", is_named=True)
+    # Then it may be the voltage at the loads' own terminals.
+    of_loads = (
+        not column.is_named and stated.keys() <= loaded and "base" not in column.header.lower()
+    )
     default = options.nominal_kv
     if default is None and len(levels or units.base_kv) == 1:
         (default,) = levels or units.base_kv
         if not levels:
             draft.notes.append(f"The file's base of {default:g} kV is used.")
-        elif default in _PHASE_KV and not _column(stated).is_named:
+        elif default in _PHASE_KV and (of_loads or column.is_vague):
             draft.problems.append(
                 f"{default:g} kV may be a phase voltage; give the line-to-line voltage, as in "
                 + typed("nominal_kv", round(default * math.sqrt(3), 2))
             )
+        elif of_loads:
+            units.guesses[f"{column.header!r} as the voltage of buses"] = _remedy(column, options)
     elif default and levels and default not in levels:
         draft.notes.append("network.nominal_kv applies only where the table states no voltage.")
     buses = dict.fromkeys([*(b for line in lines for b in line[:2]), *(e.bus for e in entries)])
@@ -54,13 +63,21 @@ def nominal_voltages(
         for bus in (bus for bus in buses if bus not in stated):
             draft.refuse("no nominal voltage is stated for bus {}; set network.nominal_kv", bus)
     found = {bus: stated[bus][0] if bus in stated else default or 0 for bus in buses}
-    if stated and not _column(stated).is_named:
-        _check_levels(found, stated, lines, units, draft)
+    if not column.is_named:
+        _check_levels(found, stated, lines, units, draft, of_loads=of_loads)
     return {bus: kv for bus, kv in found.items() if kv}
 
 
 def _column(stated: dict[BusName, tuple[float, Row]]) -> Column:
     return next(iter(stated.values()))[1].table.columns["kv"]
+
+
+def _remedy(column: Column, options: FeederOptions) -> str:
+    return (
+        f"if it holds the loads' own voltage, set {options.ignoring(column.header)} and "
+        "network.nominal_kv; if the buses', "
+        + options.remedy("columns", "base_kv", [column.header])
+    )
 
 
 def _is_phase_of(kv: float, line_kv: float) -> bool:
@@ -73,21 +90,19 @@ def _check_levels(
     lines: Sequence[LineRow],
     units: Units,
     draft: Draft,
+    *,
+    of_loads: bool,
 ) -> None:
     """A column of the loads' own voltages must not turn lines into transformers."""
     column, options = _column(stated), units.options
-    remedy = (
-        f"if it holds the loads' own voltage, set {options.ignoring(column.header)} and "
-        "network.nominal_kv; if the buses', "
-        + options.remedy("columns", "base_kv", [column.header])
-    )
+    remedy = _remedy(column, options)
     if column.is_vague and options.nominal_kv and options.nominal_kv not in kv.values():
         draft.problems.append(f"{column.header!r} contradicts network.nominal_kv; {remedy}")
     for start, end, row in lines:
         low, high = sorted((kv[start], kv[end]))
         if low in (0, high) or row.table.kind == "transformers":
             continue
-        is_partial = column.is_vague and not (start in stated and end in stated)
+        is_partial = of_loads or (column.is_vague and not (start in stated and end in stated))
         if is_partial or high < low * _SMALLEST_STEP or _is_phase_of(low, high):
             draft.refuse(
                 f"{column.header!r} would make transformers of lines {{}}; {remedy}",
@@ -101,6 +116,13 @@ def settle_taps(table: Table, options: FeederOptions, draft: Draft) -> None:
     """`Ratio` and `Tap` are turns ratios only if they are near 1, and few lines have one."""
     column = table.columns.get("tap")
     if column is None or column.is_named:
+        return
+    if not all(map(is_number, table.cells(column))):
+        del table.columns["tap"]
+        table.problems.append(
+            f"{table.place}: {column.header!r} holds text; give off-nominal turns ratios, or set "
+            + options.ignoring(column.header)
+        )
         return
     taps = [(row, tap) for row in table.rows if (tap := row.number("tap", 1)) not in (0, 1)]
     if not taps:

@@ -13,13 +13,14 @@ _COMPONENTS = (
 # Results, and what only its optimiser or its library of line types reads.
 _UNUSED = (
     "x_pu r_pu g_pu b_pu x_pu_eff r_pu_eff s_nom_opt s_nom_min s_nom_max s_nom_extendable "
-    "s_max_pu v_nom v_ang_min v_ang_max num_parallel length terrain_factor model"
+    "s_max_pu v_ang_min v_ang_max num_parallel length terrain_factor model"
 )
 _UNUSED_AT_BUSES = (
     "p_nom p_nom_opt p_nom_min p_nom_max p_nom_extendable p_min_pu p_max_pu efficiency "
     "committable weight type generator"
 )
 _BRANCH = {"bus0": "from", "bus1": "to", "s_nom": "rating_mva", "active": "status"}
+_BRANCH |= {"v_nom": "base_kv"}
 _BRANCH |= dict.fromkeys(_UNUSED.split(), "ignore")
 _AT_BUS = {"p_set": "p", "q_set": "q", "v_nom": "base_kv", "control": "type", "active": "status"}
 _AT_BUS |= {"v_mag_pu_set": "vm", "v_mag_pu_min": "vmin", "v_mag_pu_max": "vmax"}
@@ -28,18 +29,20 @@ _AT_BUS |= dict.fromkeys(_UNUSED_AT_BUSES.split(), "ignore")
 
 def known_headers(cells: list[str]) -> dict[str, str]:
     """Our name for each of PyPSA's, if `cells` are a header of its."""
+    is_lower, cells = "bus0" in cells, [cell.lower() for cell in cells]
     if "bus0" in cells and "bus1" in cells:
-        return _BRANCH
+        return _BRANCH if is_lower else {"bus0": "from", "bus1": "to"}
     if "bus" not in cells and "v_nom" in cells:
-        return _AT_BUS | {"name": "bus", "Bus": "bus"}
-    return _AT_BUS if {"p_set", "q_set", "p_nom", "control"} & set(cells) else {}
+        return _AT_BUS | {"name": "bus"}
+    is_slack_only = cells[:3] == ["name", "bus", "control"]
+    return _AT_BUS if is_slack_only or {"p_set", "q_set", "p_nom"} & set(cells) else {}
 
 
 def usual_units(header: list[str], kind: str) -> list[str]:
     """As remarks, which give way to a setting."""
     if known_headers(header) is _BRANCH and {"r", "x"} & set(header):
         return [f"PyPSA's impedances in {'pu' if kind == 'transformers' else 'ohm'}"]
-    return ["PyPSA's powers in MW"] if {"p_set", "q_set"} & set(header) else []
+    return ["PyPSA's powers in MW"] if {"p_set", "q_set"} & set(map(str.lower, header)) else []
 
 
 def export_folder(path: FilePath) -> Path | None:

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
-from migwo_torch.io.feeders.tables.headers import Unit, normalise, units_of
+from migwo_torch.io.feeders.tables.vocabulary.headers import Unit, normalise, units_of
 
 
 def any_of(stems: str) -> re.Pattern[str]:
@@ -21,34 +22,46 @@ CUSTOMERS = any_of("resid commerc industr domestic household agric")
 LOAD = any_of("load demand consum customer last$ lasten verbrauch carga pq$")
 _KINDS = {
     "generators": any_of(
-        f"{_PLANTS} gen$ genset gendata genera[tcdz] gerac gerad erzeug einspeis produc[te] "
-        "infeed feed.?in$ injection power.?plant"
+        f"{_PLANTS} gen$ genset gendata genera(t[io]|[cdz]) gerac gerad erzeug einspeis "
+        "produc(er|tion) infeed feed.?in$ injection power.?plant"
     ),
     "capacitors": any_of("capacitor cap$ capbank kondensator condensa compensat"),
-    "devices": any_of("stor(age|e$) batter bess$ ess$ speicher reactor shunt svc$ statcom"),
+    "devices": any_of("storage stores\\b batter bess$ ess$ speicher reactor shunt svc$ statcom"),
     "transformers": any_of("transformer trafo xfmr regulator"),
     "ties": any_of("tie$ tieline open$"),
 }
-WHOLE_FEEDER = any_of("feeder network system grid$ stud case$ project with scenario")
-PART = any_of(
-    "feeder lateral section zone area$ district street road page continu cont$ part$ main$ "
-    "north south east west lv$ mv$ line branch cable overhead underground bus node"
+_PART = any_of(
+    "feeder lateral section zone area$ district street road page part$ main$ north south east "
+    "west lv$ mv$"
 )
+REACTIVE = any_of("reactive q$ load demand")
 RESULTS = any_of("result solution solved")
 TIME = any_of("time$ timestamp hour date$ datetime day$ month period snapshot")
 BESIDE_THE_POINT = any_of(
     "result solution coord geo position layout profile curve shape coeff price tariff cost "
     "reliab weather note readme info about log$ changelog histor revision version referen"
 )
-ONE_PHASE = re.compile(r"\b(single|one|two|1|2)[ -]?(ph\b|phase|φ)|\bmonophas|\bunbalanced")
+ONE_PHASE = re.compile(
+    r"\b(single|one|two|1|2)[ -]?(ph\b|phase|φ)|\bmonophas|\bunbalanced|\bphase [abc]\b"
+)
+SCALED = re.compile(r"(?<![a-z\d])[x\u00d7*] ?10+\b|\b10 ?\^|\b(tens|hundreds|thousands) of")
 PER_PHASE = re.compile(r"\b(load|power|demand|kw|kvar|mw|q)s?\b[^;.]{0,20}(per|/) ?phase")
-_FILLER = re.compile(r"\b(\d+|\w|farm|park|plant|unit|bank|array|rooftop|static|shunt|no)\b")
+_OF_TIES = any_of(
+    "tie open normally line branch switch point table data list of$ the$ ohm$ in$ pu$"
+)
+_FILLER = any_of(
+    r"\d \w$ table$ data$ list$ of$ and$ at$ in$ the$ no$ normally line$ branch switch bus$ "
+    "buses node$ farm$ park$ plant$ unit$ bank$ array$ panel$ system$ source$ resource$ power$ "
+    "energy rooftop static fixed distributed embedded existing installed small micro gas$ "
+    "engine$ synchronous [km]w$ [km]var$"
+)
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _SIZE = r"(?:[km]va?r?|[km]w|ohms?|ω|p\.?u)\b"
 _AMOUNT = re.compile(
     rf"(?<![\d/.])({_NUMBER}) ?-?({_SIZE})|\b({_SIZE})[ )\]=:]+({_NUMBER})\b(?! ?-?[kmb])"
 )
+_ON_A_BASE = re.compile(rf"normali[sz]ed|\bon (an? |the )?{_NUMBER} ?[km]va base")
 _BASE = re.compile(r"base|nominal|\bp\.?u\b|per.unit")
 _MENTION = re.compile(
     r"\b(?:(?P<pu>p\. ?u|pu|per.?unit)|(?P<voltage>volt\w*|v|vm)|"
@@ -69,28 +82,38 @@ def plain(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+@lru_cache(maxsize=1024)
 def kind_of(text: str) -> str | None:
     """What `text` names: loads, one of `_KINDS`, `mixed` for several, or `None`."""
     text = re.sub(r"(load|power).?flow", "", plain(text))
     found = {kind for kind, words in _KINDS.items() if words.search(text)}
     if "capacitors" in found:
         found -= set() if "reactor" in text else {"devices"}  # shunt capacitors
-    if "closed" in text:
+    if "closed" in text or not all(map(_OF_TIES.match, re.findall(r"[^\W\d]{2,}", text))):
         found -= {"ties"}
     if LOAD.search(text) or (CUSTOMERS.search(text) and not found):
         found.add("loads")
     return "mixed" if len(found) > 1 else next(iter(found), None)
 
 
+@lru_cache(maxsize=1024)
 def is_only_a_kind(text: str) -> bool:
     """`Solar farm 2` is, and `Wind Street` is not."""
-    rest = _FILLER.sub("", plain(text))
-    return all(kind_of(word) for word in re.findall(r"\w+", rest))
+    return all(kind_of(word) or _FILLER.match(word) for word in re.findall(r"\w+", plain(text)))
+
+
+def names_a_part(title: str) -> bool:
+    """Such as `Lateral B`, `Mill Road` or `Table 2, continued`."""
+    text = plain(title)
+    return bool(
+        _PART.match(text) or (len(text.split()) == 2 and _PART.search(text)) or "contin" in text
+    )
 
 
 def stated_units(text: str) -> Iterator[tuple[str, Unit, bool]]:
     """Each unit in `text`, its quantity (impedance or power), and whether that is named too."""
-    text = _AMOUNT.sub(" ", plain(text))  # `5 MW` says nothing about a column
+    text = _ON_A_BASE.sub(" pu ", plain(text)) if "%" not in text else plain(text)
+    text = _AMOUNT.sub(" ", text)  # `5 MW` says nothing about a column
     for clause in text.split(";"):
         mentions = [(str(m.lastgroup), m[0]) for m in _MENTION.finditer(clause)]
         subjects: set[str] = set()

@@ -1,21 +1,30 @@
 """A table: what each of its columns holds, and its cells as numbers and flags."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from migwo_torch.grid.elements import BusName
 from migwo_torch.io.feeders.draft import LARGEST, SMALLEST
 from migwo_torch.io.feeders.options import FeederOptions, name_key
-from migwo_torch.io.feeders.tables import headers, pypsa
-from migwo_torch.io.feeders.tables.headers import Meaning, Unit
+from migwo_torch.io.feeders.tables.vocabulary import headers, pypsa
+from migwo_torch.io.feeders.tables.vocabulary.headers import Meaning, Unit
 from migwo_torch.io.text.cells import Sheet, parse_number
 
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]00?)?")
 BLANKS = {"", "-", "--", "\u2013", "\u2014"}
 YES = {"1", "true", "yes", "y", "x", "on", "closed", "close", "nc", "inservice", "wahr", "vrai"}
 NO = {"0", "false", "no", "n", "off", "open", "opened", "outofservice", "falsch", "faux"}
 POWER_ROLES = ("p", "q", "s", "generation_p", "generation_q", "capacitor", "shunt_p")
 _ADDED_UP = ("p", "q", "generation_p", "generation_q", "capacitor")  # if several are named
+
+
+def bus_name(text: str) -> BusName:
+    """`7` and `7.0` are the number 7. Any other label, `007` too, stays as written."""
+    match = _WHOLE.fullmatch(text)
+    return int(match[1]) if match else unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 class Column(NamedTuple):
@@ -41,6 +50,7 @@ class Table:
     problems: list[str] = field(default_factory=list)
     name: str = ""  # for `network.sheets`
     kind: str = ""  # lines, ties, transformers, loads, generators or capacitors
+    is_given: bool = False  # whether its header comes from a setting
     decimal: str | None = None
     unit_columns: list[Column] = field(default_factory=list)  # whose cells are units
     kind_columns: list[Column] = field(default_factory=list)  # whose cells say what a row is
@@ -101,7 +111,11 @@ class Table:
             meanings = {
                 position: meaning
                 for position, cell in enumerate(cells)
-                if (meaning := headers.meaning(lookup, usual.get(cell, cell), named[position]))
+                if (
+                    meaning := headers.meaning(
+                        lookup, usual.get(cell.lower(), cell), named[position]
+                    )
+                )
             }
             roles = {meaning.role for meaning in meanings.values()}
             sure = {m.role for m in meanings.values() if not m.is_fallback}
@@ -109,7 +123,7 @@ class Table:
                 break
         else:
             return False
-        self.header, self.columns = cells, {}
+        self.header, self.columns, self.is_given = cells, {}, given
         columns = [
             Column(position, cell, is_named=given or named[position] is not None)
             for position, cell in enumerate(cells)
@@ -120,7 +134,7 @@ class Table:
             column
             for column, name in zip(columns, named, strict=True)
             if column.position not in read
-            and "ignore" not in (name, usual.get(column.header), column.header)
+            and "ignore" not in (name, usual.get(column.header.lower()), column.header)
         ]
         return True
 

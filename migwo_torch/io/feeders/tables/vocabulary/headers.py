@@ -130,7 +130,15 @@ _LINE_WORDS: _Vocabulary = {
     "name": (["name", "linename", "branchname", "label"], {}, True),
 }
 _BUS_WORDS: _Vocabulary = {
-    "bus": (_names("- load", "bus node buses nodes knoten", "- no nr num number id i"), {}, True),
+    "bus": (
+        _names(
+            "- load gen generator dg pv cap capacitor",
+            "bus node buses nodes knoten",
+            "- no nr num number id i",
+        ),
+        {},
+        True,
+    ),
     "p": ([*_load_names("p", "active real"), *_ANY_LOAD], _WATT, True),
     "q": (_load_names("q", "reactive"), _VAR, True),
     "s": (_load_names("s", "apparent"), _VA | {"pu": _PU["pu"]}, True),

@@ -2,24 +2,27 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise, zip_longest
+from itertools import groupby, pairwise, zip_longest
 from pathlib import Path
 
 from migwo_torch.io.feeders.draft import Draft
 from migwo_torch.io.feeders.options import FeederOptions, name_key
-from migwo_torch.io.feeders.tables import headers, words
-from migwo_torch.io.feeders.tables.table import BLANKS, Row, Table
+from migwo_torch.io.feeders.tables.layout.table import BLANKS, Row, Table
+from migwo_torch.io.feeders.tables.vocabulary import headers, words
 from migwo_torch.io.text.cells import Sheet, is_number
 
 _COMMENT = re.compile(r"#(?!\d+$)|%|//")  # `#12` numbers a row
+_SPACES = re.compile(r"\s+(?![(\[])")  # `P (kW)` is one cell
 _TOTALS = {"total", "totals", "sum", "totalload", "grandtotal", "subtotal", "summe"}
 
 
 def split_blocks(sheet: Sheet, options: FeederOptions, draft: Draft) -> list[Table]:
     """A sheet of text alone is one block with no rows."""
-    if not sheet.delimiter and all(" " in row[0] for row in sheet.rows):
+    if sheet.delimiter != "xlsx" and all(len(row) == 1 and " " in row[0] for row in sheet.rows):
         # `2 400 200` is three cells here, not a number in the millions.
-        sheet = replace(sheet, rows=[re.split(r"\s+(?![(\[])", row[0]) for row in sheet.rows])
+        sheet = replace(sheet, rows=[_SPACES.split(row[0]) for row in sheet.rows])
+    runs = groupby(sheet.rows, lambda cells: cells[0][:1].isdigit())
+    draft.check_size(max((len(list(run)) for is_data, run in runs if is_data), default=0), "rows")
     splitter = _Splitter(sheet, options, draft)
     steps = [after - before for before, after in pairwise(sheet.row_numbers)]
     usual_step = min(steps, default=1)  # some exports leave every other line blank
@@ -56,6 +59,9 @@ class _Splitter:
         self._is_apart |= after_gap
         is_words = not any(map(is_number, cells))
         header = _without_comment_mark(cells, following or []) if is_words else []
+        if len(header) == 1 and self._sheet.delimiter == "\t" and not self._tables:
+            header = _SPACES.split(header[0])
+            header *= len(header) == len(list(filter(None, following or [])))
         if len(header) > 1 and self._take_header(table, number, header):
             return
         filled = [cell for cell in cells if cell not in BLANKS]
@@ -65,7 +71,7 @@ class _Splitter:
             self._text.append(cells)
         else:
             if table is None or self._ends(table, cells):
-                table = self._open_without_header(table, number)
+                table = self._open_without_header(table, number, len(cells))
             table.remarks += map(_joined, self._text)
             table.rows.append(Row(table, number, cells))
             self._draft.check_size(len(table.rows), "rows")
@@ -115,6 +121,8 @@ class _Splitter:
             return len(filled) == 1 or is_outside or is_short
         if is_number(filled[0]):
             return False
+        if is_outside and ": " in cells[0]:  # `Source: a survey, 1989`
+            return True
         # Numbers may stand in a title, as in `Base kV, 11` or `Table 2 Loads`.
         if any(words.stated_bases([_joined(cells)])) and sum(map(is_number, cells)) <= 2:
             return is_outside or "base" in cells[0].casefold()
@@ -128,7 +136,11 @@ class _Splitter:
 
     def _ends(self, table: Table, cells: list[str]) -> bool:
         """Whether what lies between its last row and `cells` starts another block."""
-        if not table.rows or not (self._text or self._is_apart):
+        if not table.rows:
+            return False
+        if self._is_loads_below(table, len(cells)):
+            return True
+        if not (self._text or self._is_apart):
             return False
         if any(len(text) > 1 and not _COMMENT.match(text[0]) for text in self._text[-1:]):
             return True
@@ -137,27 +149,37 @@ class _Splitter:
         for text in self._text:
             title = _joined(text)
             kind = words.kind_of(title)
-            if any(words.stated_units(title)) or kind not in (None, "loads"):
-                return not _COMMENT.match(text[0]) or len(title.split()) <= 4
+            is_comment = bool(_COMMENT.match(text[0]))
+            if any(words.stated_units(title)):
+                return True
+            if kind not in (None, "loads") and (words.is_only_a_kind(title) or not is_comment):
+                return not table.has_lines or kind in ("ties", "transformers")
             if kind and any(words.kind_of(t) not in (None, "loads") for t in table.labels[:1]):
                 return True
-            is_plain = kind or _COMMENT.match(text[0]) or words.PART.search(words.plain(title))
+            is_plain = kind or is_comment or words.names_a_part(title)
             if not is_plain and not table.has_lines:
                 return True
         return False
 
-    def _open_without_header(self, above: Table | None, number: int) -> Table:
+    def _is_loads_below(self, table: Table, width: int) -> bool:
+        """Whether a row has the width of `loads_header`, and those above it have another."""
+        if self._options.loads_path or width != len(self._options.loads_header or ()):
+            return False
+        may_be_lines = table.has_lines or not table.columns
+        return may_be_lines and len(table.rows[0].cells) == len(table.rows[-1].cells) > width
+
+    def _open_without_header(self, above: Table | None, number: int, width: int) -> Table:
         """Under a header that is not understood, under none, or under that of the block above."""
         table = Table(self._sheet, number, list(map(_joined, self._text)))
         last = self._text[-1] if self._text else []
         if len(last) > 1 and not (above and above.columns and _COMMENT.match(last[0])):
             table.header = last
             table.remarks.append(table.titles.pop())
-        elif above and above.columns:
+        elif above and above.columns and not self._is_loads_below(above, width):
             table.read_header(above.header, self._options)
             if not any(any(words.stated_units(title)) for title in table.titles):
                 table.remarks += [text for text in above.prose if any(words.stated_units(text))]
-        elif last:
+        elif last and width == 1:
             table.read_header(last, self._options)  # a single column of loads
         self._tables.append(table)
         self._text = []
@@ -202,10 +224,19 @@ def _close_up(table: Table, options: FeederOptions) -> None:
     header = list(filter(None, table.header))
     if all(len(row.cells) == len(table.header) and all(row.cells) for row in table.rows):
         return
+    needed = [table.columns[role] for role in ("to", "r", "x", "p") if role in table.columns]
+    is_shifted = table.width > len(table.header) or not all(map(table.cells, needed))
+    # Then only remarks at the end of a row may be missing.
+    spare = (
+        len([c for c in table.unread if c.header and c.position > needed[-1].position])
+        if needed
+        else 0
+    )
     for split in (lambda cells: list(filter(None, cells)), lambda cells: " ".join(cells).split()):
         rows = [split(row.cells) for row in table.rows]
         widths = set(map(len, rows))
-        if len(widths) == 1 and (not header or widths == {len(header)}):
+        allowed = range(len(header) - spare * is_shifted, len(header) + 1)
+        if widths <= set(allowed) if header else len(widths) == 1:
             table.rows = [row._replace(cells=c) for row, c in zip(table.rows, rows, strict=True)]
             if not table.read_header(header, options):
                 table.header = header

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from migwo_torch.errors import InputError, raise_problems, suggest
 from migwo_torch.io.feeders.draft import Draft, listing
 from migwo_torch.io.feeders.options import FeederOptions, as_list, name_key
-from migwo_torch.io.feeders.tables import unread, words
-from migwo_torch.io.feeders.tables.sources import bus_name
-from migwo_torch.io.feeders.tables.table import Table
+from migwo_torch.io.feeders.tables.layout import unread
+from migwo_torch.io.feeders.tables.layout.table import Table, bus_name
+from migwo_torch.io.feeders.tables.vocabulary import words
 from migwo_torch.io.text.cells import is_number
 
 _LEFT_OUT = "Sheets and blocks that are not read: {}."
@@ -33,14 +33,7 @@ def choose_tables(
         if any(told.get(table) == kind for table in rivals):
             rivals = [table for table in rivals if table in told]
         elif len(rivals) > 1 and not _are_parts(rivals):
-            names = [table.name for table in rivals]
-            draft.problems.append(
-                f"{len(names)} tables hold {kind} ({listing(names)}); choose one, as in "
-                f"{options.remedy('sheets', kind, names[:1])}, or read them together with "
-                f"{options.remedy('sheets', kind, names)}"
-                + f", or set {options.remedy('sheets', 'generators', names[-1:])}"
-                * (kind == "loads")
-            )
+            draft.problems.append(_rivalry(kind, rivals, options))
         used += rivals
     used += [t for t in tables if t.kind not in ("", "unknown") and not _holds(t, "lines", "loads")]
     unknown = []
@@ -52,6 +45,19 @@ def choose_tables(
         elif table.rows or table.sheet.name:
             draft.note(_LEFT_OUT, table.name)
     return [table for table in blocks if table in used], unknown, options
+
+
+def _rivalry(kind: str, rivals: list[Table], options: FeederOptions) -> str:
+    names = [table.name for table in rivals]
+    problem = (
+        f"{len(names)} tables hold {kind} ({listing(names)}); choose one, as in "
+        f"{options.remedy('sheets', kind, names[:1])}, or read them together with "
+        + options.remedy("sheets", kind, names)
+    )
+    if rivals[-1].has_lines:
+        return problem
+    other = "generators" if rivals[-1].has_loads else "capacitors"
+    return f"{problem}, or set {options.remedy('sheets', other, names[-1:])}"
 
 
 def _apply_sheets(
@@ -89,11 +95,13 @@ def _give_header(
 ) -> None:
     if (names := getattr(options, key)) is None:
         return
-    cells = [name if name and name.strip("-_ ") else "ignore" for name in names]
+    cells = [name if name and name.strip("-_ ") not in ("", "skip") else "ignore" for name in names]
     kind = "lines" if key == "header" else "loads"
-    blocks = [t for t in blocks if t.rows and not any(c.is_named for c in t.columns.values())]
-    blocks = [t for t in blocks if told.get(t, kind) == kind] or blocks
+    blocks = [t for t in blocks if t.rows and not t.is_given]
     fitting = [table for table in blocks if table.width == len(cells)]
+    fitting = fitting or [
+        table for table in blocks if table.width > len(cells) and not table.columns
+    ]
     if not fitting:
         widths = (
             listing([f"{table.name} has {table.width}" for table in blocks]) or "no rows are left"
@@ -105,7 +113,8 @@ def _give_header(
     table = min(
         fitting,
         key=lambda t: (
-            t not in told,
+            told.get(t) != kind,
+            t in told,
             bool(t.columns) and t.has_lines != (kind == "lines"),
             _titled(t) not in (None, "loads"),
             (t.likely_ends() is None) == (kind == "lines"),
@@ -117,14 +126,20 @@ def _give_header(
     if not is_header or not (table.has_lines if kind == "lines" else table.has_loads):
         wanted = "from and to" if kind == "lines" else "a load, such as p_kw"
         raise_problems("", [f"network.{key} is {listing(cells)}; it must name {wanted}"])
-    for twin in fitting:  # blocks that `sheets` names with it, and those of generators
-        is_twin = told.get(twin) == kind or (kind == "lines" and _titled(twin) == "ties")
+    alike = ("ties",) if kind == "lines" else ("generators", "capacitors")
+    for twin in fitting:
+        is_twin = told.get(twin) == kind or told.get(twin, _titled(twin)) in alike
         if is_twin and not twin.columns:
             twin.read_header(cells, options, given=True)
 
 
 def _titled(table: Table) -> str | None:
-    return next(filter(None, map(words.kind_of, table.labels)), None)
+    """What its titles call it, or the first header, as in `Generator, Bus, kW`."""
+    labels = table.labels
+    first = next((c for c in table.unread if c.position == 0), table.columns.get("bus"))
+    if first and words.is_only_a_kind(first.header) and not unread.names_a_unit(first.header):
+        labels += [first.header] * (words.kind_of(first.header) in ("generators", "capacitors"))
+    return next(filter(None, map(words.kind_of, labels)), None)
 
 
 def _kind(table: Table) -> str:
@@ -154,8 +169,9 @@ def _settle_doubts(tables: list[Table], told: dict[Table, str]) -> None:
             table.kind = "lines"
     if not any(_holds(table, "loads") for table in tables):
         for table in free("generators", "capacitors", "unknown"):
-            title = words.plain(" ".join(table.labels))
-            if table.has_loads and "bus" in table.columns and words.WHOLE_FEEDER.search(title):
+            titles = list(filter(words.kind_of, table.labels))
+            is_plain = not titles or any(map(words.is_only_a_kind, titles))
+            if table.has_loads and "bus" in table.columns and not is_plain:
                 table.kind = "loads"
                 break
     for kind in ("lines", "loads"):
@@ -174,7 +190,7 @@ def _settle_doubts(tables: list[Table], told: dict[Table, str]) -> None:
 
 
 def _holds(table: Table, *kinds: str) -> bool:
-    has_power = table.has_loads or ("q" in table.columns and _titled(table) != "loads")
+    has_power = table.has_loads or "q" in table.columns
     return ("lines" in kinds and table.kind == "lines") or (
         "loads" in kinds and has_power and table.kind in ("lines", "loads")
     )
@@ -185,6 +201,8 @@ def _are_parts(tables: Sequence[Table]) -> bool:
     titles = [words.plain(table.labels[0]) if table.labels else "" for table in tables]
     if all(map(words.CUSTOMERS.search, titles)):
         return True
+    if [table.columns.keys() & set("pqs") for table in tables] == [{"p"}, {"q"}]:
+        return not titles[1] or bool(words.REACTIVE.search(titles[1]))
     seen: set[object] = set()
     for table, title in zip(tables, titles, strict=True):
         if table.has_lines != tables[0].has_lines or table.has_loads != tables[0].has_loads:
@@ -194,7 +212,7 @@ def _are_parts(tables: Sequence[Table]) -> bool:
         else:
             keys = {frozenset([bus_name(row.text("bus"))]) for row in table.rows}
             is_plain = words.kind_of(title) == "loads" or (
-                not words.kind_of(title) and words.PART.search(title)
+                not words.kind_of(title) and (words.names_a_part(title) or title == titles[0])
             )
             if not is_plain and (title or table.header != tables[0].header) and seen:
                 return False
@@ -210,15 +228,20 @@ def _is_beside_the_point(table: Table) -> bool:
         return True
     if any(words.TIME.match(words.plain(header)) for header in table.header):
         return True
-    if _titled(table):
-        return False
+    if titled := _titled(table):  # though a battery's settings are no part of the feeder
+        return (
+            titled == "devices"
+            and not table.columns
+            and table.width == 2
+            and not any(is_number(row.cells[0]) for row in table.rows)
+        )
     if table.header and all(map(unread.is_harmless, filter(None, table.header))):
         return True
     # Such as `Author, Smith, 2021`: a name and a value or two on each row.
     texts = [" ".join(row.cells) for row in table.rows]
     return not any(
         is_number(row.cells[0])
-        or sum(map(is_number, row.cells)) > 2
+        or (sum(map(is_number, row.cells)) > 2 and len(texts) > 1)
         or words.kind_of(text) not in (None, "loads")
         for row, text in zip(table.rows, texts, strict=True)
     ) and not any(map(unread.names_a_unit, table.header))

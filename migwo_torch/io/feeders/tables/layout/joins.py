@@ -3,9 +3,8 @@
 from migwo_torch.grid.elements import BusName
 from migwo_torch.io.feeders.draft import Draft, listing
 from migwo_torch.io.feeders.options import FeederOptions, name_key
-from migwo_torch.io.feeders.tables import headers, words
-from migwo_torch.io.feeders.tables.sources import bus_name
-from migwo_torch.io.feeders.tables.table import Column, Row, Table
+from migwo_torch.io.feeders.tables.layout.table import Column, Row, Table, bus_name
+from migwo_torch.io.feeders.tables.vocabulary import headers, words
 
 _OF_A_CONDUCTOR = ("r", "x", "b", "half_b", "g", "c", "max_current", "rated_current", "rated_power")
 _TYPE = words.any_of("typ code linecode conductor cable config std wire")
@@ -73,9 +72,11 @@ def _match(lines: Table, ours: Column, types: Table, theirs: Column) -> float:
     codes = set(map(_code, lines.cells(ours)))
     share = len(codes & set(map(_code, types.cells(theirs)))) / max(len(codes), 1)
     is_key = len(types.cells(theirs)) > len(types.rows) / 2
+    is_alike = headers.normalise(ours.header) == headers.normalise(theirs.header)
     if _TYPE.search(words.plain(ours.header)):
-        is_alike = headers.normalise(ours.header) == headers.normalise(theirs.header)
-        return share * (2 + is_alike + is_key + bool(_TYPE.search(words.plain(theirs.header))))
+        return share * (3 + is_alike + is_key + bool(_TYPE.search(words.plain(theirs.header))))
+    if is_alike and not headers.only_counts_rows(ours.header):
+        return share * (1 + is_key)
     return share * is_key * (not all(code.isdecimal() for code in codes))
 
 
@@ -100,6 +101,8 @@ def number_the_loads(
     # With a row too few, they may go by bus or by line; here the two agree.
     if [end for _, end in ends] == order[1:] and has_no_gap and starts_loaded:
         order = order[-len(table.rows) :] if len(table.rows) == len(ends) else order
+    if table.header and table.rows[-1].line_number - table.start == len(order) > len(table.rows):
+        order = [order[row.line_number - table.start - 1] for row in table.rows]  # blank rows count
     if not is_numbered or len(order) != len(table.rows):
         return table.problems.append(
             f"{table.place} has no column of buses, and its {len(table.rows)} rows do not pair "

@@ -1,15 +1,16 @@
 """From the sheets of one or two files to tables that hold all that a feeder needs."""
 
+import re
+
 from migwo_torch.errors import raise_problems
 from migwo_torch.io.feeders.draft import Draft, listing
 from migwo_torch.io.feeders.options import FeederOptions, name_key
-from migwo_torch.io.feeders.tables import pypsa
-from migwo_torch.io.feeders.tables.blocks import split_blocks
-from migwo_torch.io.feeders.tables.choice import choose_tables
-from migwo_torch.io.feeders.tables.joins import join_conductors, number_the_loads
-from migwo_torch.io.feeders.tables.sources import bus_name
-from migwo_torch.io.feeders.tables.table import Table
-from migwo_torch.io.feeders.tables.unread import account_for_columns
+from migwo_torch.io.feeders.tables.layout.blocks import split_blocks
+from migwo_torch.io.feeders.tables.layout.choice import choose_tables
+from migwo_torch.io.feeders.tables.layout.joins import join_conductors, number_the_loads
+from migwo_torch.io.feeders.tables.layout.table import Table, bus_name
+from migwo_torch.io.feeders.tables.layout.unread import account_for_columns
+from migwo_torch.io.feeders.tables.vocabulary import pypsa
 from migwo_torch.io.text.cells import Sheet, is_number
 
 _TEXT_ROLES = {"from", "to", "bus", "name", "status", "open", "source", "bus_type", "lead_or_lag"}
@@ -29,6 +30,9 @@ def find_tables(
         if table.kind == "transformers" and "s" in table.columns:
             table.columns.setdefault("rated_power", table.columns.pop("s"))
     types = [table for table in tables if table.kind == "conductors"]
+    for more in (table for table in types[1:] if table.header == types[0].header):
+        types[0].rows += more.rows  # such as overhead lines, then cables
+    types = [table for table in types if table is types[0] or table.header != types[0].header]
     tables = [table for table in tables if table.kind != "conductors"]
     lines = [table for table in tables if table.kind in ("lines", "transformers")]
     joined = [join_conductors(t, types, options) for t in lines if "r" not in t.columns]
@@ -36,8 +40,12 @@ def find_tables(
         draft.note("Sheets and blocks that are not read: {}.", table.name)
     ends = [(bus_name(r.text("from")), bus_name(r.text("to"))) for t in lines for r in t.rows]
     draft.check_size(len(ends), "lines")
-    draft.check_size(len({bus for pair in ends for bus in pair}), "buses")
+    draft.check_size(len(buses := {bus for pair in ends for bus in pair}), "buses")
     for table in tables:
+        label = table.columns.get("bus")
+        is_vague = label and label.is_vague and lines and table.has_loads
+        if label and is_vague and buses.isdisjoint(map(bus_name, table.cells(label))):
+            table.unread.append(table.columns.pop("bus"))  # it names the loads, not their buses
         if lines and not table.has_lines and "bus" not in table.columns:
             number_the_loads(table, ends, options, draft)
         if table.kind != "ties":
@@ -50,7 +58,7 @@ def find_tables(
     if problems or draft.problems or not all(t.has_lines or "bus" in t.columns for t in tables):
         # The notes so far may hold the cause, such as an assumed code page.
         draft.problems += [*problems, *(problem for t in tables for problem in t.problems)]
-        causes = [note for sheets in files for sheet in sheets for note in sheet.notes]
+        causes = [n for n in draft.all_notes() if re.search(r"network\.(encoding|sheets)", n)]
         raise_problems(draft.name, [*draft.all_problems(), *causes])
     for table in tables:
         numeric = [role for role in table.columns if role not in _TEXT_ROLES]
@@ -67,7 +75,7 @@ def find_tables(
 def _name_blank_headers(table: Table, options: FeederOptions) -> None:
     """Cells under no header are a column too, which settings know as `column 5`."""
     width = len(table.header)
-    if table.sheet.delimiter != "xlsx":
+    if table.sheet.delimiter != "xlsx" and not table.is_given:
         for row in table.rows:
             if len(row.cells) > width and is_number(row.cells[width]):
                 row.report(
@@ -77,7 +85,7 @@ def _name_blank_headers(table: Table, options: FeederOptions) -> None:
     header = table.header + [""] * (table.width - width) * (not table.problems)
     if not all(header):
         named = [cell or f"column {position}" for position, cell in enumerate(header, 1)]
-        table.read_header(named, options)
+        table.read_header(named, options, given=table.is_given)
 
 
 def _missing(
@@ -129,8 +137,8 @@ def _missing(
     elif not loads and (titled := [t for t in (*plants, *unknown) if t.has_loads]):
         if not any(kind in (options.sheets or {}) for kind in ("generators", "capacitors")):
             problems.append(
-                f"holds no loads, since {titled[0].labels[0]!r} names something else; if that "
-                f"table holds them, set {options.remedy('sheets', 'loads', [titled[0].name])}"
+                f"holds no loads, since {titled[0].name!r} is titled as something else; if "
+                f"it holds them, set {options.remedy('sheets', 'loads', [titled[0].name])}"
             )
     elif not loads and lines:
         problems.append(

@@ -1,0 +1,1 @@
+"""From sheets to tables whose every block and column is accounted for."""

@@ -1,0 +1,230 @@
+"""Account for each column that no known header names: it is harmless, or an error."""
+
+import re
+
+from migwo_torch.io.feeders.draft import VOLTAGE_DEPENDENT, Draft
+from migwo_torch.io.feeders.options import FeederOptions
+from migwo_torch.io.feeders.tables.layout import phases
+from migwo_torch.io.feeders.tables.layout.table import NO, POWER_ROLES, YES, Column, Table
+from migwo_torch.io.feeders.tables.vocabulary import headers, pypsa, words
+from migwo_torch.io.text.cells import is_number, parse_number
+
+# Headers of numbers that a balanced load flow has no use for.
+_HARMLESS = words.any_of(
+    "id$ uid$ index idx$ serial code$ name$ label ref$ asset meter account comment note remark "
+    "descr owner x$ y$ z$ lat$ latit lon$ long$ longit lng$ coord easting northing elev altit "
+    "height depth area$ zone region district feeder lateral section group post zip$ addr level "
+    "year date$ built commission age$ life customers consumers users households "
+    "dwellings population priority critical class categor sector tariff profile cost price capex "
+    r"fail fault outage repair mttr mtbf lambda saidi saifi reliab mm$ mm.2 size$ diam cross gmr "
+    r"awg pole temp angle ang(min|max) va$ deg delta theta [rxbcg].0 zero rate.?[bc]$ "
+    "[km]wh$ energy annual loading util loss flow drop result current type$ conductor config "
+    r"mbase [pq].?(min|max) (min|max).[pq]$ [rx].?/.?[rx]$ order unnamed weight core$ sub.?network"
+)
+_ALARMING = words.any_of("factor multipl scal share per$ phase tap$ turns pf$ cos$ cosphi")
+_REACTIVE = words.any_of("angle phi$ current amp q$ reactiv")
+_LENGTH = words.any_of("length span$ distance km$")
+_POWER_UNIT = re.compile(r"(?<![a-z])[km](w|va|var)(?![a-z])")
+_NO_POWER = words.any_of("transformer trafo loss flow result mbase rate.?[bc]$ [pq].?(min|max)")
+_TYPE = words.any_of("typ tipo kind categor class tech element role component carrier art$")
+_LOAD_MODEL = re.compile(r"\bconst\w*.(z|i|imp\w*|curr\w*)\b|^[yd].[zi]$|^zip$")
+_SIZE = words.any_of("size rating rated capacity limit output power installed")
+_UNIT_ROLES = ("p", "q", "s", "r", "length")
+
+
+def is_harmless(header: str) -> bool:
+    text = words.plain(header)
+    if _POWER_UNIT.search(text):
+        return bool(_NO_POWER.search(text))
+    if _ALARMING.search(text) or words.kind_of(header) not in (None, "loads", "transformers"):
+        return False
+    return bool(_HARMLESS.search(text)) or headers.only_counts_rows(header)
+
+
+def names_a_unit(header: str) -> bool:
+    return any(words.stated_units(header)) or bool(_POWER_UNIT.search(header.casefold()))
+
+
+def account_for_columns(table: Table, options: FeederOptions, draft: Draft) -> None:
+    for key in [key for key in table.columns if key.startswith("twice ")]:
+        first, second = table.columns[key.split()[1]], table.columns.pop(key)
+        table.problems.append(
+            f"{table.place}: the columns {first.header!r} and {second.header!r} give the same "
+            f"quantity; drop one, as in {options.ignoring(second.header)}"
+            if first.header != second.header
+            else f"{table.place}: two columns are headed {first.header!r}; rename or remove one"
+        )
+    source = table.columns.get("source")
+    marks = table.cells(source) if source else []
+    if marks and not any(is_number(mark) or mark.casefold() in YES | NO for mark in marks):
+        table.unread.append(table.columns.pop("source"))  # the names of substations
+    if table.kind in ("generators", "capacitors") and not table.columns.keys() & set(POWER_ROLES):
+        _find_size(table, options, draft)
+    if table.has_lines and pypsa.known_headers(table.header):
+        typed = next((column for column in table.unread if column.header == "type"), None)
+        for row in table.rows:
+            if row.cell(typed) and not (row.text("r") + row.text("x")).strip("0."):
+                row.report("its type is in PyPSA's library; export the network after n.pf()")
+    texts = [table.columns[role] for role in ("bus_type", "name") if role in table.columns]
+    for column in table.unread:
+        if not (cells := table.cells(column)):
+            continue
+        if phases.is_named_for_phases(column.header) and not names_a_unit(column.header):
+            phases.check_phases(table, column, options, draft)
+        elif sum(is_number(cell.split()[0]) for cell in cells[:200]) > len(cells[:200]) / 2 and (
+            any(map(is_number, cells[:200])) or cells[0].startswith(("0.", "0,"))
+        ):
+            _account_for_numbers(table, column, cells, options, draft)
+        else:
+            texts.append(column)
+    for column in texts:
+        _account_for_text(table, column, options, draft)
+
+
+def _note(table: Table, column: Column, draft: Draft) -> None:
+    if not headers.only_counts_rows(column.header):
+        draft.note(f"Columns of {table.place} that are not read: {{}}.", column.header)
+
+
+def _find_size(table: Table, options: FeederOptions, draft: Draft) -> None:
+    """In a table of plants or capacitors, the one column of a size is the power."""
+    role = "p" if table.kind == "generators" else "q"
+    sizes = [
+        column._replace(unit=meaning.unit)
+        for column in table.unread
+        if (meaning := headers.meaning(headers.BUS_HEADERS, column.header, role))
+        and (meaning.unit or _SIZE.fullmatch(words.plain(column.header)))
+        and "min" not in column.header.casefold()
+    ]
+    if len(sizes) == 1:
+        table.columns[role] = sizes[0]
+        table.unread = [c for c in table.unread if c.position != sizes[0].position]
+        draft.note(f"Taken as the power of the {table.kind}: {{}}.", sizes[0].header)
+    elif pypsa.known_headers(table.header):
+        draft.notes.append("PyPSA's generators have no p_set, so they supply nothing.")
+    else:
+        table.problems.append(
+            f"{table.place}: no column gives the power of the {table.kind}; name it, as in "
+            f"{options.remedy('columns', role, ['HEADER'])}, or set "
+            + options.leaving_out(table.name)
+        )
+
+
+def _account_for_numbers(
+    table: Table, column: Column, cells: list[str], options: FeederOptions, draft: Draft
+) -> None:
+    header, text = column.header, words.plain(column.header)
+    values = [parse_number(cell.split()[0]) or parse_number(cell, "point") or 0 for cell in cells]
+    low, high = min(values), max(values)
+    if headers.is_one_phase(header):
+        return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
+    is_voltage = re.fullmatch("[uv]|volt(age)?(mag(nitude)?)?|vg", headers.normalise(header))
+    if is_voltage and 0.8 <= low <= high <= 1.2 and "voltage" not in table.columns:
+        table.columns["voltage"] = column
+        return None
+    if table.has_lines and _LENGTH.search(text) and "length" not in table.columns:
+        meaning = headers.meaning(headers.LINE_HEADERS, header, "length")
+        table.columns["length"] = column._replace(unit=meaning.unit if meaning else None)
+        return None
+    counts_rows = len(values) == len(table.rows) > 1 and values == [
+        low + step for step in range(len(values))
+    ]
+    changes_nothing = low == high == 0 or (
+        not names_a_unit(header)
+        and (
+            low == high == 1
+            or (header == "sign" and low == high == -1 and table.kind == "loads")  # PyPSA's
+            or (counts_rows and low <= 1)
+            or 1900 <= low <= high <= 2100  # years
+            or (set(values) == {0, 1} and _is_tree(table) and not table.has_loads)
+            or (is_voltage and low == high and options.nominal_kv in (low, low / 1e3))
+        )
+    )
+    lacks_q = table.has_loads and not table.columns.keys() & {"q", "power_factor", "tan_phi"}
+    is_like_pf = 0.7 <= low <= high <= 1
+    is_suspect = (lacks_q and (is_like_pf or _REACTIVE.search(text))) or (
+        not table.has_lines and _SIZE.fullmatch(text)
+    )
+    if changes_nothing or (is_harmless(header) and not is_suspect):
+        return _note(table, column, draft)
+    is_kvar, is_power = re.search(r"var\b", text), _POWER_UNIT.search(text)
+    guesses = {
+        "qc": is_kvar and "q" in table.columns,
+        "pg": table.has_loads
+        and not is_kvar
+        and (is_power or (words.kind_of(header) == "generators" and high > 1)),
+        "r": table.has_lines and "r" not in table.columns,
+        "x": table.has_lines and "x" not in table.columns,
+        "imax": table.has_lines and _SIZE.search(text),
+        "p": not table.has_loads and not is_kvar and (is_power or not table.has_lines),
+        "pf": lacks_q and is_like_pf,
+        "q": is_kvar or (lacks_q and not re.search("angle|phi|current|amp", text)),
+        "scaling": table.has_loads and 0 < low <= high <= 3,
+    }
+    guess = next((key for key, fits in guesses.items() if fits), None)
+    saying = (
+        f"say what it is, as in {options.remedy('columns', guess, [header])}, or " if guess else ""
+    )
+    table.problems.append(
+        f"{table.place}: the column {header!r} is not understood; {saying}set "
+        f"{options.ignoring(header)}"
+    )
+    return None
+
+
+def _account_for_text(table: Table, column: Column, options: FeederOptions, draft: Draft) -> None:
+    cells, header = table.cells(column), column.header
+    is_read = column in table.columns.values()
+    few = cells if len(cells) <= 200 else []  # a column of names is no column of states
+    spellings = {headers.normalise(cell) for cell in few}
+    units = {spelling for role in _UNIT_ROLES for spelling in headers.units_of(role)}
+    doubt = None
+    if few and spellings <= units and not is_read:
+        return table.unit_columns.append(column)
+    if few and spellings <= {"lag", "lagging", "lead", "leading", "ind", "cap", "unity"}:
+        table.columns["lead_or_lag"] = column
+        return None
+    if any(words.ONE_PHASE.search(words.plain(c)) for c in few) or {"single", "three"} <= spellings:
+        return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
+    if table.has_loads and any(_LOAD_MODEL.search(words.plain(cell)) for cell in few):
+        template = f"{VOLTAGE_DEPENDENT}, or set {options.ignoring(header)}"
+        return draft.refuse(template, f"column {header!r}")
+    if not is_read and not is_harmless(header):
+        if phases.holds_phase_codes(table, column, cells):
+            return phases.check_phases(table, column, options, draft)
+        if spellings <= YES | NO and spellings & NO and not _is_tree(table):
+            doubt = options.remedy("columns", "status", [header]), "switches rows off"
+    if table.has_loads and table.kind in ("lines", "loads"):
+        if (
+            column.is_named
+            or _TYPE.search(words.plain(header))
+            or (is_read and not table.has_lines)
+        ):
+            table.kind_columns.append(column)
+            is_read = True
+        elif odd := _device_among(cells):
+            doubt = options.remedy("columns", "type", [header]), f"says what a row is ({odd!r})"
+    if doubt:
+        table.problems.append(
+            f"{table.place}: if the column {header!r} {doubt[1]}, set {doubt[0]}; "
+            f"if not, {options.ignoring(header)}"
+        )
+    return None if is_read else _note(table, column, draft)
+
+
+def _is_tree(table: Table) -> bool:
+    """Then every line is needed, and a column of flags can switch none off."""
+    ends = {row.text(end) for row in table.rows for end in ("from", "to")}
+    return table.has_lines and len(table.rows) < len(ends)
+
+
+def _device_among(cells: list[str]) -> str | None:
+    """`PV 2`, `Solar farm Hilltop`, or `G1` beside `L1`; but not `Wind Street`."""
+    stems = {cell: words.plain(cell).rstrip("0123456789 ") for cell in cells}
+    has_l = set(stems.values()) == {"l", "g"}
+    for cell, stem in stems.items():
+        is_named = words.is_only_a_kind(stem) or re.search("farm|plant|turbine|array", stem)
+        is_device = words.kind_of(stem) in ("generators", "capacitors", "devices") and is_named
+        if is_device or stem == "export" or (has_l and stem == "g"):
+            return cell
+    return None
