@@ -250,6 +250,11 @@ ASKED = {
     "untitled capacitors": ("capacitors:", Sample(f"{BOTH}\nbus,kvar\n4,300\n", None, "bank")),
     "untitled block": ("generators:", Sample(f"{BOTH}\n{PLANT}", None, "plant")),
     "seasons": ("loads: 'Winter'", Sample({"L": LINES, "Winter": LOADS, "Summer": IN_MW})),
+    "planned lines": (
+        "lines: 'Now'",
+        Sample({"Now": LINES, "Later": "from,to,r_ohm,x_ohm\n3,4,1,1"}, LOADS),
+    ),
+    "flags of lines": ("status", Sample(beside(LINES + "3,4,1,1\n", "Type", 1, 1, 1, 0), LOADS)),
     "storage": ("ignore", Sample({"L": LINES, "D": LOADS, "Batteries": PLANT})),
     "unknown sheet": ("ignore", Sample({"L": LINES, "D": LOADS, "Bob's $X": "Where,kvar\n4,300"})),
     "odd title": ("loads:", Sample(LINES, f"Solar\n{LOADS}")),

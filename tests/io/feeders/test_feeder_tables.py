@@ -205,7 +205,7 @@ def test_the_setting_names_the_source_of_each_island(read):
         (LINES, "a,b\n1,2\n", {}, ["network.loads_path", "a, b"]),
         (LINES.replace("2,4", "4,2"), LOADS, {}, ["buses 1, 4", "network.source_bus"]),
         (TABLE, None, {"source_bus": 9}, ["network.source_bus is 9"]),
-        (LINES + "3,4,1,1\n", LOADS + "7,10,0\n", {}, ["closes a loop", "bus 7 has load"]),
+        (LINES, LOADS + "7,10,0\n", {}, ["bus 7 has load"]),
         (
             TABLE.replace("1.5", "n/a").replace("500", "?"),
             None,

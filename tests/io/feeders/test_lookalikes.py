@@ -143,6 +143,7 @@ def test_every_remedy_works_when_typed(tmp_path, name):
     ("sample", "part"),
     [
         (Sample(LINES, typed("Battery")), "no known kind"),
+        (Sample(beside(LINES + "3,4,1,1\n", "Note", "", "", "", "N.O."), LOADS), "headed status"),
         (Sample(LINES, beside(typed("Generator"), "Vm", "", "", "", 1.02)), "voltage-controlled"),
         (
             Sample(LINES, LOADS.replace(",4", ",-4").replace(",3", ",-3").replace(",5", ",-5")),

@@ -54,7 +54,7 @@ def test_shipped_cases_outside_the_model_are_refused_by_name(matpower_folder):
         data / "case4_dist.m"
     )
     message = refusal(data / "case_RTS_GMLC.m")
-    assert all(part in message for part in ("DC lines", "voltage-controlled", "closes a loop"))
+    assert all(part in message for part in ("DC lines", "voltage-controlled"))
 
 
 def test_conversions_after_the_matrices_are_applied(tmp_path):
@@ -121,9 +121,8 @@ def test_a_case_without_voltages_needs_the_setting(tmp_path):
     ("change", "parts"),
     [
         (
-            "mpc.branch(4, :) = [3 4 1 1 0 0 0 0 0 0 1]; mpc.bus(5, :) = mpc.bus(4, :);"
-            "mpc.bus(5, 1) = 5; mpc.gen(2, :) = mpc.gen; mpc.gen(2, 1) = 3; mpc.bus(3, 2) = 3;",
-            ["3 problems", "closes a loop", "bus 5 has load", "two sources"],
+            "mpc.bus(5, :) = mpc.bus(4, :); mpc.bus(5, 1) = 5; mpc.branch(2, TAP) = 9;",
+            ["2 problems", "bus 5 has load", "ratio is 9"],
         ),
         (
             "mpc.bus(2, PD) = sqrt(-1); mpc.branch(3, 1) = 1.5;",

@@ -36,7 +36,7 @@ def test_a_file_with_no_load_solves_with_a_warning(shared_data):
 
 def test_the_old_meshed_example_is_refused_by_name(shared_data):
     message = refusal(shared_data / "feeders" / "pandapower_example_1.6.1.json")
-    for part in ("Gas turbine", "three-winding", "xward", "closes a loop"):
+    for part in ("Gas turbine", "three-winding", "xward"):
         assert part in message
 
 

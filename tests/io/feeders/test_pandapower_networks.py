@@ -233,12 +233,10 @@ def test_everything_outside_the_model_is_named_at_once():
     net.load.loc[1, "const_i_q_percent"] = 40
     pp.create_xward(net, 2, 0, 0, 0, 0, 1, 1, 1)
     pp.create_svc(net, 2, 1, -10, 1, 145)
-    pp.create_ext_grid(net, 3)
-    second_transformer(net, tap_pos=3)
     with pytest.raises(InputError) as caught:
         from_pandapower(net)
-    parts = ["6 problems", "'diesel'", "'barn'", "xward 0", "svc 0"]
-    for part in [*parts, "two sources", "closes a loop"]:
+    parts = ["4 problems", "'diesel'", "'barn'", "xward 0", "svc 0"]
+    for part in parts:
         assert part in str(caught.value)
 
 

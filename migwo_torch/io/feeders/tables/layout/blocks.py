@@ -26,8 +26,8 @@ def split_blocks(sheet: Sheet, options: FeederOptions, draft: Draft) -> list[Tab
     splitter = _Splitter(sheet, options, draft)
     steps = [after - before for before, after in pairwise(sheet.row_numbers)]
     usual_step = min(steps, default=1)  # some exports leave every other line blank
-    for number, cells, step, following in zip_longest(
-        sheet.row_numbers, sheet.rows, [0, *steps], sheet.rows[1:]
+    for number, cells, step, following in zip(
+        sheet.row_numbers, sheet.rows, [0, *steps], [*sheet.rows[1:], None], strict=False
     ):
         splitter.take(number, cells, following, after_gap=step > usual_step)
     tables = splitter.finish()

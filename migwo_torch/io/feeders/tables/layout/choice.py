@@ -203,7 +203,7 @@ def _are_parts(tables: Sequence[Table]) -> bool:
         return True
     if [table.columns.keys() & set("pqs") for table in tables] == [{"p"}, {"q"}]:
         return not titles[1] or bool(words.REACTIVE.search(titles[1]))
-    seen: set[object] = set()
+    seen: set[frozenset[object]] = set()
     for table, title in zip(tables, titles, strict=True):
         if table.has_lines != tables[0].has_lines or table.has_loads != tables[0].has_loads:
             return False
@@ -219,7 +219,8 @@ def _are_parts(tables: Sequence[Table]) -> bool:
         if keys & seen or (table.has_lines and table.columns.keys() != tables[0].columns.keys()):
             return False
         seen |= keys
-    return True
+    # Further lines that close a loop may be ties or plans.
+    return not tables[0].has_lines or len(seen) < len({bus for ends in seen for bus in ends})
 
 
 def _is_beside_the_point(table: Table) -> bool:

@@ -29,6 +29,7 @@ _NO_POWER = words.any_of("transformer trafo loss flow result mbase rate.?[bc]$ [
 _TYPE = words.any_of("typ tipo kind categor class tech element role component carrier art$")
 _LOAD_MODEL = re.compile(r"\bconst\w*.(z|i|imp\w*|curr\w*)\b|^[yd].[zi]$|^zip$")
 _SIZE = words.any_of("size rating rated capacity limit output power installed")
+_OPEN = words.any_of(r"open tie$ n\.?o$ off$ out.of.serv disconn spare reserve planned")
 _UNIT_ROLES = ("p", "q", "s", "r", "length")
 
 
@@ -71,14 +72,17 @@ def account_for_columns(table: Table, options: FeederOptions, draft: Draft) -> N
             continue
         if phases.is_named_for_phases(column.header) and not names_a_unit(column.header):
             phases.check_phases(table, column, options, draft)
-        elif sum(is_number(cell.split()[0]) for cell in cells[:200]) > len(cells[:200]) / 2 and (
-            any(map(is_number, cells[:200])) or cells[0].startswith(("0.", "0,"))
-        ):
+        elif _are_numbers(cells[:200]):
             _account_for_numbers(table, column, cells, options, draft)
         else:
             texts.append(column)
     for column in texts:
         _account_for_text(table, column, options, draft)
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    """Most of them; a fraction counts with a word after it, as in `0.9 ind`."""
+    return sum(is_number(cell) or cell.startswith(("0.", "0,")) for cell in cells) > len(cells) / 2
 
 
 def _note(table: Table, column: Column, draft: Draft) -> None:
@@ -114,7 +118,9 @@ def _account_for_numbers(
     table: Table, column: Column, cells: list[str], options: FeederOptions, draft: Draft
 ) -> None:
     header, text = column.header, words.plain(column.header)
-    values = [parse_number(cell.split()[0]) or parse_number(cell, "point") or 0 for cell in cells]
+    values = [
+        parse_number(cell.partition(" ")[0]) or parse_number(cell, "point") or 0 for cell in cells
+    ]
     low, high = min(values), max(values)
     if headers.is_one_phase(header):
         return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
@@ -142,8 +148,11 @@ def _account_for_numbers(
     )
     lacks_q = table.has_loads and not table.columns.keys() & {"q", "power_factor", "tan_phi"}
     is_like_pf = 0.7 <= low <= high <= 1
-    is_suspect = (lacks_q and (is_like_pf or _REACTIVE.search(text))) or (
-        not table.has_lines and _SIZE.fullmatch(text)
+    may_open_lines = table.has_lines and set(values) == {0, 1}
+    is_suspect = (
+        may_open_lines
+        or (lacks_q and (is_like_pf or _REACTIVE.search(text)))
+        or (not table.has_lines and _SIZE.fullmatch(text))
     )
     if changes_nothing or (is_harmless(header) and not is_suspect):
         return _note(table, column, draft)
@@ -155,6 +164,7 @@ def _account_for_numbers(
         and (is_power or (words.kind_of(header) == "generators" and high > 1)),
         "r": table.has_lines and "r" not in table.columns,
         "x": table.has_lines and "x" not in table.columns,
+        "status": may_open_lines,
         "imax": table.has_lines and _SIZE.search(text),
         "p": not table.has_loads and not is_kvar and (is_power or not table.has_lines),
         "pf": lacks_q and is_like_pf,
@@ -194,6 +204,13 @@ def _account_for_text(table: Table, column: Column, options: FeederOptions, draf
             return phases.check_phases(table, column, options, draft)
         if spellings <= YES | NO and spellings & NO and not _is_tree(table):
             doubt = options.remedy("columns", "status", [header]), "switches rows off"
+    has_state = table.columns.keys() & {"status", "open"} or _is_tree(table)
+    if table.has_lines and not (has_state or doubt or column.is_named):
+        for cell in [cell for cell in cells if _OPEN.search(words.plain(cell))][:1]:
+            table.problems.append(
+                f"{table.place}: the column {header!r} calls a line {cell[:40]!r}; add a column "
+                f"headed status, or keep it closed with {options.ignoring(header)}"
+            )
     if table.has_loads and table.kind in ("lines", "loads"):
         if (
             column.is_named
