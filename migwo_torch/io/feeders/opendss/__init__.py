@@ -1,0 +1,1 @@
+"""OpenDSS scripts as three-phase feeders, and schedules as OpenDSS scripts."""

@@ -1,0 +1,42 @@
+"""What an object must have been given, as the engine crashes the process where it is missing."""
+
+from collections.abc import Collection
+
+from migwo_torch.io.feeders.opendss.script.tokens import ScriptError
+
+_CONDUCTORS = ("wire", "wires", "cncable", "cncables", "tscable", "tscables")
+
+# Before any of these properties, the object needs that one.
+_FIRST = {
+    "linegeometry": ((*_CONDUCTORS, "cond", "x", "h", "units", "spacing", "reduce"), "nconds"),
+    "tcc_curve": (("c_array", "t_array"), "npts"),
+    "sensor": (("kvs", "currents", "kws", "kvars", "clear"), "element"),
+    "energymeter": (("peakcurrent",), "element"),
+}
+# Before it is used, an object with the first (or with anything, for "") needs one of the second.
+_IN_THE_END: dict[str, tuple[tuple[str, tuple[str, ...]], ...]] = {
+    "line": (("spacing", _CONDUCTORS),),
+    "linegeometry": (("", _CONDUCTORS),),
+    "tcc_curve": (("", ("c_array",)), ("", ("t_array",))),
+    "reactor": (("rmatrix", ("xmatrix",)), ("xmatrix", ("rmatrix",))),
+    "regcontrol": (("", ("transformer",)),),
+    "capcontrol": (("", ("capacitor",)),),
+    **dict.fromkeys(("energymeter", "sensor"), (("", ("element",)),)),
+    "swtcontrol": (("", ("switchedobj",)),),
+    **dict.fromkeys(("fuse", "relay", "recloser"), (("", ("monitoredobj",)),)),
+}
+# Those that are refused only once something refers to them.
+DATA_CLASSES = ("linegeometry", "tcc_curve")
+
+
+def check_order(kind: str, name: str, stated: Collection[str]) -> None:
+    later, first = _FIRST.get(kind, ((), ""))
+    if name in later and first not in stated:
+        raise ScriptError(f"it comes before {first}; give {first} first")
+
+
+def missing(kind: str, stated: Collection[str]) -> str | None:
+    for trigger, wanted in _IN_THE_END.get(kind, ()):
+        if (not trigger or trigger in stated) and not any(name in stated for name in wanted):
+            return wanted[1] if wanted == _CONDUCTORS else wanted[0]
+    return None
