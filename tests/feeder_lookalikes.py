@@ -1,7 +1,8 @@
 """One small feeder as people write it down: files that are read, and files that need a setting.
 
 A file is text, or a dict of the sheets of a workbook. `plant` and `bank` are a generator of
-250 kW at bus 3 and a capacitor of 300 kvar at bus 4.
+250 kW at bus 3 and a capacitor of 300 kvar at bus 4; `held` is that generator at 0.995 pu.
+`tie` closes 3-4, `second` is a source at 4, and `zip` makes 3 an impedance and 4 a current.
 """
 
 from typing import NamedTuple
@@ -40,6 +41,10 @@ PLANT = "bus,p_kw,q_kvar\n3,250,0\n"
 CODED = "From,To,Type,Length (m)\n1,2,A,1000\n2,3,a,3000\n2,4,B,2000\n"
 TYPES = "Name,Size (mm2),R (ohm/km),X (ohm/km)\nA,95,0.5,0.25\nB,120,0.4,0.3\nC,50,9,9\n"
 NO_BUS = "P (kW),Q (kvar)\n0,0\n400,200\n300,100\n500,250\n"
+TEXTBOOK = (
+    "Bus,Type,V,Pd,Qd,Pg,Qg\n1,{0},1,0,0,0,0\n2,{1},1,400,200,0,0\n"
+    "3,{2},0.995,300,100,250,0\n4,{1},1,500,250,0,0\n"
+)
 HEADERS = {"header": ["from", "to", "r_ohm", "x_ohm"], "loads_header": ["bus", "p_kw", "q_kvar"]}
 SCRIPT = f"""clear; clc;
 % Test feeder
@@ -203,6 +208,24 @@ READ = {
     "named loads": Sample(LINES, beside(NO_BUS, "Name", "Grid", "Mill", "Farm", "Pit")),
     "a blank row": Sample(LINES, NO_BUS.replace("0,0\n", ",\n", 1)),
     "bare rows": Sample(LINES, body(NO_BUS), "", {"loads_header": ["p_kw", "q_kvar"]}),
+    # Loops, held voltages and loads that follow the voltage
+    "closed tie": Sample(beside(LINES + "3,4,1,1\n", "Status", 1, 1, 1, "closed"), LOADS, "tie"),
+    "two sources": Sample(LINES, LOADS, "second", {"source_bus": [1, 4]}),
+    "two slacks": Sample(
+        LINES, beside(LOADS + "1,0,0\n", "Type", "PQ", "PQ", "Slack", "Slack"), "second"
+    ),
+    "textbook codes": Sample(LINES, TEXTBOOK.format(1, 0, 2), "held"),
+    "textbook names": Sample(LINES, TEXTBOOK.format("Slack", "PQ", "PV"), "held"),
+    "textbook words": Sample(LINES, TEXTBOOK.format("Slack", "Load", "Generator"), "held"),
+    "set point": Sample(
+        f"{BOTH}\nGenerators\nBus,Pg (MW),Qg,Vg\n1,1,0,1\n3,0.25,0,0.995\n", None, "held"
+    ),
+    "solved voltages": Sample(LINES, beside(typed("Solar"), "Vm", 0.99, 0.98, 0.98, 0.98), "plant"),
+    "zip fractions": Sample(LINES, beside(beside(LOADS, "Zct", 0, 1, 0), "Ict", 0, 0, 1), "zip"),
+    "zip percent": Sample(
+        LINES, beside(beside(LOADS, "Constant Z", 0, 100, 0), "const_i_percent", 0, 0, 100), "zip"
+    ),
+    "load models": Sample(LINES, beside(LOADS, "Model", "Y-PQ", "D-Z", "constant current"), "zip"),
     # Further sheets and blocks
     "ties": Sample({"Ties": "From,To,R,X\n3,4,1,1", "Lines": LINES, "Loads": LOADS}),
     "open switches": Sample({"A": LINES + "4,3,1,1", "B": LOADS, "Open switches": "From,To\n3,4"}),
@@ -255,6 +278,10 @@ ASKED = {
         Sample({"Now": LINES, "Later": "from,to,r_ohm,x_ohm\n3,4,1,1"}, LOADS),
     ),
     "flags of lines": ("status", Sample(beside(LINES + "3,4,1,1\n", "Type", 1, 1, 1, 0), LOADS)),
+    "voltage and kvar": (
+        "vset",
+        Sample(f"{BOTH}\nGenerators\n{beside(PLANT, 'Vm', 0.995)}", None, "held"),
+    ),
     "storage": ("ignore", Sample({"L": LINES, "D": LOADS, "Batteries": PLANT})),
     "unknown sheet": ("ignore", Sample({"L": LINES, "D": LOADS, "Bob's $X": "Where,kvar\n4,300"})),
     "odd title": ("loads:", Sample(LINES, f"Solar\n{LOADS}")),
@@ -298,7 +325,6 @@ ASKED = {
     "phase of lines": ("ignore", Sample(beside(LINES, "Phasing", "ABC", "B", "ABC"), LOADS)),
     "phase as a type": ("ignore", Sample(LINES, beside(LOADS, "Type", *["single-phase"] * 3))),
     "per phase": ("p:", Sample(LINES, f"Loads per phase\n{LOADS}")),
-    "load model": ("ignore", Sample(LINES, beside(LOADS, "Model", "Y-PQ", "D-Z", "Y-PQ"))),
     "counted loads": ("ignore", Sample(LINES, "No,kW,kvar\n1,400,200\n2,300,100\n3,500,250\n")),
     "bus by another name": (
         "bus:",

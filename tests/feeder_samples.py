@@ -110,11 +110,13 @@ def newton(net):
 def assert_matches_newton(feeder, net):
     """Returns the worst errors in complex voltage (pu) and in losses (kW)."""
     net = newton(net)
-    indices = [bus.name if bus.alias is None else bus.alias for bus in feeder.bus_data]
+    real = [position for position, bus in enumerate(feeder.bus_data) if not bus.internal]
+    buses = [feeder.bus_data[position] for position in real]
+    indices = [bus.name if bus.alias is None else bus.alias for bus in buses]
     assert sorted(indices) == sorted(net.res_bus.dropna().index)
     result = net.res_bus.loc[indices]
     voltage_pu = result.vm_pu.to_numpy() * np.exp(1j * np.radians(result.va_degree.to_numpy()))
-    tables = (net.res_line, net.res_trafo, net.res_impedance)
+    tables = (net.res_line, net.res_trafo, net.res_trafo3w, net.res_impedance)
     loss_mw = sum(table.pl_mw.sum() for table in tables)
     if "p_from_mw" in net.res_switch:
         with_impedance = net.res_switch[net.switch.z_ohm > 0]
@@ -123,7 +125,7 @@ def assert_matches_newton(feeder, net):
     for backend in BACKENDS:
         flow = power_flow(feeder, feeder.load_kva, tolerance_pu=1e-11, backend=backend)
         assert flow.converged
-        voltage_error = np.abs(flow.voltage_pu.numpy() - voltage_pu).max()
+        voltage_error = np.abs(flow.voltage_pu.numpy()[real] - voltage_pu).max()
         errors.append((voltage_error, abs(flow.loss_kw.item() - 1e3 * loss_mw)))
     worst_pu, worst_kw = np.max(errors, axis=0)
     assert worst_pu < 1e-8

@@ -1,11 +1,11 @@
 """What every reader collects on its way to a feeder."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from migwo_torch.errors import InputError
-from migwo_torch.grid.elements import Bus, BusName, Line
+from migwo_torch.grid.elements import Bus, Line
 from migwo_torch.grid.feeder import Feeder, build_feeder
 from migwo_torch.io.feeders.parallel import merge_parallel
 from migwo_torch.limits import MAX_BUSES
@@ -16,10 +16,7 @@ SMALLEST = 1e-9  # of a value that must be positive
 
 MAX_ROWS = 3 * MAX_BUSES  # in a file: its lines, loads and buses
 
-VOLTAGE_CONTROLLED = (
-    "voltage-controlled generators are not supported ({}); give them a fixed power instead"
-)
-VOLTAGE_DEPENDENT = "voltage-dependent loads are not supported ({}); make them constant-power"
+NEGATIVE_RESISTANCE = "A resistance below zero, which only an equivalent can have, is kept: {}."
 UNBALANCED = "unbalanced elements are not supported ({}); give balanced three-phase totals"
 OUT_OF_SERVICE = "Out of service and left out: {}."
 
@@ -50,17 +47,6 @@ class Draft:
                 f"{self.name}: {rows:,} {what} are over the limit of {rows_a_bus * MAX_BUSES:,}; "
                 "split the network into its feeders"
             )
-
-    def reached_from(self, sources: Iterable[BusName]) -> set[BusName]:
-        neighbours = defaultdict(list)
-        for line in self.lines:
-            neighbours[line.from_bus].append(line.to_bus)
-            neighbours[line.to_bus].append(line.from_bus)
-        reached, waiting = set(), list(sources)
-        while waiting:
-            reached.add(bus := waiting.pop())
-            waiting += neighbours.pop(bus, [])
-        return reached
 
     def all_notes(self) -> list[str]:
         return [*dict.fromkeys(self.notes), *_fill(self._noted)]

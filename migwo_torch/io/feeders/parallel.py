@@ -1,6 +1,7 @@
-"""Remove the loops that have an exact radial equivalent: parallel branches, rings of switches."""
+"""Merge parallel branches and rings of switches, so that a tree keeps its faster sweep."""
 
 import cmath
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -10,6 +11,25 @@ from migwo_torch.io.feeders.ratings import end_ratings, turns_ratio, with_rating
 _NO_IMPEDANCE_OHM = 1e-100
 
 
+class Nodes:
+    """Buses that are joined into one node."""
+
+    def __init__(self) -> None:
+        self._joined_to: dict[BusName, BusName] = {}
+
+    def of(self, bus: BusName) -> BusName:
+        while (above := self._joined_to.get(bus, bus)) != bus:
+            self._joined_to[bus] = self._joined_to.get(above, above)  # keeps the paths short
+            bus = above
+        return bus
+
+    def join(self, first: BusName, second: BusName) -> bool:
+        """False if they are one node already."""
+        first, second = self.of(first), self.of(second)
+        self._joined_to[second] = first
+        return first != second
+
+
 def merge_parallel(
     lines: Sequence[Line], kv: Mapping[BusName, float]
 ) -> tuple[list[Line], list[str], list[str]]:
@@ -17,23 +37,18 @@ def merge_parallel(
 
     Buses joined by closed switches are one node, so branches between two such nodes are parallel.
     """
-    joined_to: dict[BusName, BusName] = {}
-
-    def node(bus: BusName) -> BusName:
-        while (above := joined_to.get(bus, bus)) != bus:
-            joined_to[bus] = joined_to.get(above, above)  # keeps the paths short
-            bus = above
-        return bus
-
+    nodes = Nodes()
+    node = nodes.of
     kept, redundant = [], []
     for line in lines:
-        if _is_switch(line) and line.from_bus != line.to_bus:
-            start, end = node(line.from_bus), node(line.to_bus)
-            if start == end:
-                redundant.append(line.label)
-                continue
-            joined_to[end] = start
-        kept.append(line)
+        if (
+            _is_switch(line)
+            and line.from_bus != line.to_bus
+            and not nodes.join(line.from_bus, line.to_bus)
+        ):
+            redundant.append(line.label)
+        else:
+            kept.append(line)
 
     groups: dict[object, list[Line]] = {}
     for position, line in enumerate(kept):
@@ -47,7 +62,11 @@ def merge_parallel(
             remaining.append(equivalent)
             merged.append(" + ".join(line.label for line in group))
         else:
-            remaining += group
+            seen: Counter[str] = Counter()
+            for line in group:  # results are listed by label
+                seen[line.label] += 1
+                label = f"{line.label} ({seen[line.label]})"
+                remaining.append(replace(line, name=label) if seen[line.label] > 1 else line)
     return remaining, merged, redundant
 
 
@@ -96,7 +115,8 @@ def _equivalent(group: list[Line]) -> Line | None:
     ]
     merged = replace(
         first,
-        r_ohm=max(impedance.real, 0.0),
+        r_ohm=impedance.real,
+        equivalent=impedance.real < 0,
         x_ohm=impedance.imag,
         max_current_a=None,
         from_shunt_siemens=sum(line.from_shunt_siemens for line in group),

@@ -18,7 +18,12 @@ def turns_ratio(line: Line, kv: Voltages) -> float:
 
 
 def with_ratings(line: Line, from_a: float, to_a: float, turns: float = 1.0) -> Line:
-    """`line` with the rated current of each end, in that end's own amperes; 0 is no rating."""
+    """`line` with the rated current of each end, in that end's own amperes.
+
+    0 at both is no rating, and infinity at one leaves it to the other.
+    """
+    if min(from_a, to_a) == math.inf:
+        return line
     if not (from_a > 0 and to_a > 0 and turns > 0):
         return replace(line, max_current_a=from_a or None)  # unrated, or refused later
     tighter = min(from_a, to_a / turns)
@@ -28,5 +33,7 @@ def with_ratings(line: Line, from_a: float, to_a: float, turns: float = 1.0) -> 
 
 def end_ratings(line: Line) -> tuple[float, float]:
     """The ratings of the two ends, both in amperes at the from end; 0 is no rating."""
-    at_from, at_to = ((line.max_current_a or 0) / weight for weight in line.end_weights)
+    at_from, at_to = (
+        (line.max_current_a or 0) / weight if weight else math.inf for weight in line.end_weights
+    )
     return at_from, at_to

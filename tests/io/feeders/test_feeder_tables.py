@@ -227,12 +227,7 @@ def test_the_setting_names_the_source_of_each_island(read):
         (TABLE, None, {"columns": {"r_ohm": "Wid"}}, ["network.columns names wid"]),
         (TABLE, None, {"columns": {"colour": "to"}}, ["'colour'"]),
         (LINES, "bus,Pa,Pb,Pc\n2,1,2,3\n", {}, ["unbalanced", "'Pa'"]),
-        (
-            LINES,
-            "bus,p,Zct\n2,100,0\n3,100,0.4\n",
-            {},
-            ["voltage-dependent loads are not supported (at bus 3)"],
-        ),
+        (LINES, "bus,p,Zct,Pct\n2,100,0,1\n3,100,0.4,1\n", {}, ["row 3", "must add up to 1"]),
         (LINES, "bus,type,p\n1,3,0\n2,2,100\n3,1,100\n", {}, ["voltage-controlled", "at bus 2"]),
     ],
 )

@@ -46,8 +46,17 @@ def reference(extra):
         pp.create_load(net, end, LOADS_KVA[end - 1].real / 1e3, LOADS_KVA[end - 1].imag / 1e3)
     pp.create_sgen(net, 3, 0.25 * ("plant" in extra))
     pp.create_shunt(net, 4, -0.3 * ("bank" in extra))
+    if "held" in extra:
+        pp.create_gen(net, 3, 0.25, vm_pu=0.995)
+    if "tie" in extra:
+        pp.create_line_from_parameters(net, 3, 4, 1, 1, 1, 0, 1)
+    if "second" in extra:
+        pp.create_ext_grid(net, 4)
+    if "zip" in extra:
+        net.load.loc[1, ["const_z_p_percent", "const_z_q_percent"]] = 100.0
+        net.load.loc[2, ["const_i_p_percent", "const_i_q_percent"]] = 100.0
     net = newton(net)
-    supplied = net.res_ext_grid.iloc[0]
+    supplied = net.res_ext_grid.sum()
     return net.res_bus.vm_pu.to_dict(), 1e3 * complex(supplied.p_mw, supplied.q_mvar)
 
 
@@ -57,7 +66,7 @@ def assert_flows_as_in_pandapower(feeder, extra=""):
     found = dict(zip(feeder.buses, flow.voltage_pu.abs().tolist(), strict=True))
     assert found == pytest.approx(voltage_pu, abs=1e-7)
     assert flow.source_kva.item() == pytest.approx(source_kva, abs=1e-3)
-    assert feeder.nominal_parts_kva()[1].sum() == 250 * ("plant" in extra)
+    assert feeder.nominal_parts_kva()[1].sum() == 250 * (extra in ("plant", "plant bank", "held"))
 
 
 def save(folder, stem, content, suffix):
@@ -144,7 +153,6 @@ def test_every_remedy_works_when_typed(tmp_path, name):
     [
         (Sample(LINES, typed("Battery")), "no known kind"),
         (Sample(beside(LINES + "3,4,1,1\n", "Note", "", "", "", "N.O."), LOADS), "headed status"),
-        (Sample(LINES, beside(typed("Generator"), "Vm", "", "", "", 1.02)), "voltage-controlled"),
         (
             Sample(LINES, LOADS.replace(",4", ",-4").replace(",3", ",-3").replace(",5", ",-5")),
             "signs",
@@ -218,8 +226,7 @@ def test_the_folder_that_pypsa_exports(tmp_path):
 def test_the_shared_cases(shared_data, monkeypatch):
     monkeypatch.chdir(shared_data.parent / "cases" / "feeders")
     cases = json.loads(Path("expected.json").read_text())
-    for name in cases.keys() - {"zip", "three_winding", "loop", "pv_bus"}:
-        case = cases[name]
+    for name, case in cases.items():
         call = ast.parse(case["call"], mode="eval").body
         options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
         if name in ("type_moves_source", "phase_column"):

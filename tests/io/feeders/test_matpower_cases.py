@@ -38,7 +38,7 @@ def mat_bytes(variables, **options):
 def test_radial_cases_agree_with_matpower(shared_data, matpower_folder, backend):
     rows = list(csv.DictReader((shared_data / "matpower_results.csv").read_text().splitlines()))
     assert len(rows) > 10
-    for row in (row for row in rows if row["case"] != "case4_dist"):
+    for row in rows:
         feeder = read_feeder(matpower_folder / "data" / f"{row['case']}.m")
         flow = power_flow(feeder, feeder.load_kva, backend=backend)
         assert len(feeder.buses) == int(row["buses"])
@@ -48,13 +48,18 @@ def test_radial_cases_agree_with_matpower(shared_data, matpower_folder, backend)
         assert lowest == pytest.approx(float(row["min_voltage_pu"]), abs=1e-7), row
 
 
-def test_shipped_cases_outside_the_model_are_refused_by_name(matpower_folder):
-    data = matpower_folder / "data"
-    assert "voltage-controlled generators are not supported (at bus 400)" in refusal(
-        data / "case4_dist.m"
+def test_a_meshed_case_gives_the_solution_that_matpower_saved(matpower_folder):
+    solved = scipy.io.loadmat(matpower_folder / "lib" / "t" / "soln9_pf.mat")["bus_soln"]
+    feeder = read_feeder(matpower_folder / "lib" / "t" / "t_case9_pf.m")
+    voltage_pu = power_flow(feeder, feeder.load_kva).voltage_pu.numpy()
+    assert voltage_pu == pytest.approx(
+        solved[:, 7] * np.exp(1j * np.radians(solved[:, 8])), abs=1e-6
     )
-    message = refusal(data / "case_RTS_GMLC.m")
-    assert all(part in message for part in ("DC lines", "voltage-controlled"))
+    assert any("meshed" in note for note in feeder.notes)
+
+
+def test_dc_lines_are_refused_by_name(matpower_folder):
+    assert "DC lines" in refusal(matpower_folder / "data" / "case_RTS_GMLC.m")
 
 
 def test_conversions_after_the_matrices_are_applied(tmp_path):

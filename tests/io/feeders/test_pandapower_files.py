@@ -1,11 +1,13 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import pytest
 from feeder_samples import (
     BACKENDS,
     assert_is_the_sample,
+    assert_matches_newton,
     network_json,
     network_tables,
     refusal,
@@ -34,10 +36,12 @@ def test_a_file_with_no_load_solves_with_a_warning(shared_data):
     assert any("no load" in note for note in feeder.notes)
 
 
-def test_the_old_meshed_example_is_refused_by_name(shared_data):
-    message = refusal(shared_data / "feeders" / "pandapower_example_1.6.1.json")
-    for part in ("Gas turbine", "three-winding", "xward"):
-        assert part in message
+def test_the_old_meshed_example_solves_as_in_pandapower(shared_data):
+    path = shared_data / "feeders" / "pandapower_example_1.6.1.json"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        net = pytest.importorskip("pandapower").from_json(str(path), convert=True)
+    assert_matches_newton(read_feeder(path), net)
 
 
 def test_reading_imports_neither_pandapower_nor_what_the_file_names(tmp_path):

@@ -52,7 +52,58 @@ def steps_table(net, table, **columns):
     net[table]["id_characteristic_table"] = 0
 
 
+def three_windings(net, **options):
+    """Feeds `spare` and a new 10 kV bus."""
+    low = pp.create_bus(net, 10, name="low")
+    pp.create_transformer3w(net, 0, 4, low, "63/25/38 MVA 110/20/10 kV", **options)
+    pp.create_loads(net, [4, low], [9, 20], [4, -3])
+
+
 CHANGES = {
+    "closed tie": lambda n: pp.create_line(n, 1, 3, 9, CABLE),
+    "second source": lambda n: pp.create_ext_grid(n, 3, vm_pu=1.04, va_degree=-139),
+    "unequal taps": lambda n: second_transformer(n, tap_pos=1),
+    "generators": lambda n: [
+        pp.create_gens(n, [3, 3], [1, 2], vm_pu=1.04, scaling=0.5),
+        pp.create_sgen(n, 3, 0.3, 0.1),
+        pp.create_gen(n, 0, 1, vm_pu=1.02),
+    ],
+    "zip loads": lambda n: [
+        pp.create_load(n, 3, 1, 1, const_z_p_percent=30, const_i_p_percent=20),
+        pp.create_load(n, 2, 1, 1, const_z_q_percent=80, const_i_q_percent=10),
+        pp.create_sgen(n, 3, 0.5),
+    ],
+    "zip at a generator": lambda n: [
+        set_cells(n, "load", const_z_p_percent=60.0, const_i_q_percent=50.0),
+        pp.create_switch(n, 3, 4, "b"),
+        pp.create_gen(n, 4, 1, vm_pu=1.04),
+    ],
+    "zip behind a switch": lambda n: [
+        pp.create_switch(n, 3, 4, "b"),
+        pp.create_load(n, 4, 1, 1, const_z_p_percent=100),
+    ],
+    "dc line": lambda n: pp.create_dcline(n, 0, 3, 1.5, 2, 0.01, 1.02, 1.04),
+    "three windings in a loop": lambda n: [
+        three_windings(n, tap_pos=-1),
+        set_cells(n, "trafo3w", shift_mv_degree=150.0),
+        pp.create_line(n, 4, 3, 5, CABLE),
+    ],
+    "a winding open": lambda n: [three_windings(n), pp.create_switch(n, 4, 0, "t3", False)],
+    "a winding at a dead bus": lambda n: [
+        three_windings(n),
+        set_cells(n, "bus", in_service=[True] * 5 + [False]),
+    ],
+    "tabulated three windings": lambda n: [
+        three_windings(n, tap_pos=2),
+        set_cells(n, "trafo3w", tap_dependency_table=True, id_characteristic_table=0),
+        steps_table(
+            n, "trafo", step=[2], voltage_ratio=1.03, angle_deg=1.0, vk_hv_percent=9.0,
+            vk_mv_percent=11.0, vk_lv_percent=12.0, vkr_hv_percent=0.2, vkr_mv_percent=0.9,
+            vkr_lv_percent=0.3,
+        ),
+    ],
+    "negative resistance": lambda n: set_cells(n, "line", r_ohm_per_km=[0.2, -0.01]),
+    "no angles": lambda n: pp.set_user_pf_options(n, calculate_voltage_angles=False),
     "parallel and leakage": lambda n: set_cells(n, "line", parallel=2, g_us_per_km=3.0),
     "parallel transformer units": lambda n: set_cells(n, "trafo", parallel=2),
     "parallel lines": lambda n: pp.create_line(n, 2, 1, 7, "48-AL1/8-ST1A 20.0"),
@@ -163,6 +214,32 @@ def test_transformers_match_newton(side, position, degrees, rated_lv_kv, no_load
     assert_matches_newton(from_pandapower(net), net)
 
 
+@settings(max_examples=12)
+@given(
+    side=st.sampled_from(["hv", "mv", "lv"]),
+    position=st.integers(-5, 5),
+    at_star=st.booleans(),
+    iron_at=st.sampled_from(["hv", "mv", "lv"]),
+    rated_lv_kv=st.sampled_from([10.0, 10.5]),
+)
+def test_three_windings_match_newton(side, position, at_star, iron_at, rated_lv_kv):
+    net = substation()
+    three_windings(net, tap_pos=position, tap_at_star_point=at_star)
+    set_cells(net, "trafo3w", tap_side=side, tap_step_degree=0.0, vn_lv_kv=rated_lv_kv)
+    pp.set_user_pf_options(net, trafo3w_losses=iron_at)
+    feeder = from_pandapower(net)
+    assert_matches_newton(feeder, net)
+    loading = 100 * power_flow(feeder, feeder.load_kva).current_a / feeder.max_current_a
+    assert feeder.lines[-3:] == ("trafo3w 0 hv", "trafo3w 0 mv", "trafo3w 0 lv")
+    assert loading[-3:].max() == pytest.approx(newton(net).res_trafo3w.loading_percent[0])
+
+
+def test_parallel_units_that_stay_apart_have_their_own_labels():
+    net = substation()
+    CHANGES["unequal taps"](net)
+    assert from_pandapower(net).lines[-2:] == ("grid-bar", "grid-bar (2)")
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -170,8 +247,10 @@ def test_transformers_match_newton(side, position, degrees, rated_lv_kv, no_load
         networks.create_cigre_network_lv,
         networks.create_kerber_landnetz_kabel_1,
         networks.mv_oberrhein,
+        networks.example_multivoltage,
+        networks.case39,
     ],
-    ids=["cigre mv", "cigre lv", "kerber", "oberrhein"],
+    ids=["cigre mv", "cigre lv", "kerber", "oberrhein", "multivoltage", "39 buses"],
 )
 def test_published_networks_match_newton_as_object_and_as_file(tmp_path, make):
     net = make()
@@ -229,14 +308,12 @@ def test_a_line_of_no_length_joins_its_buses():
 
 def test_everything_outside_the_model_is_named_at_once():
     net = substation()
-    pp.create_gen(net, 2, 1, name="diesel")
-    net.load.loc[1, "const_i_q_percent"] = 40
-    pp.create_xward(net, 2, 0, 0, 0, 0, 1, 1, 1)
     pp.create_svc(net, 2, 1, -10, 1, 145)
+    pp.create_gens(net, [3, 3], 1, vm_pu=[1.0, 1.01])
+    pp.set_user_pf_options(net, enforce_q_lims=True)
     with pytest.raises(InputError) as caught:
         from_pandapower(net)
-    parts = ["4 problems", "'diesel'", "'barn'", "xward 0", "svc 0"]
-    for part in parts:
+    for part in ("3 problems", "svc 0", "gen 1: another generator", "enforce_q_lims"):
         assert part in str(caught.value)
 
 

@@ -13,10 +13,10 @@ from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import (
     LARGEST,
+    NEGATIVE_RESISTANCE,
     OUT_OF_SERVICE,
     SMALLEST,
     UNBALANCED,
-    VOLTAGE_CONTROLLED,
     Draft,
 )
 from migwo_torch.io.feeders.matpower.columns import BRANCH, BUS, GEN
@@ -87,7 +87,9 @@ def case_to_feeder(case: Mapping[str, Any], draft: Draft, nominal_kv: float | No
         if row["BR_STATUS"] == 0 or isolated & {row["F_BUS"], row["T_BUS"]}:
             draft.note(OUT_OF_SERVICE, f"branch {row['F_BUS']:.0f}-{row['T_BUS']:.0f}")
         else:
-            draft.lines.append(_line(row, kv, base_mva))
+            draft.lines.append(line := _line(row, kv, base_mva))
+            if line.equivalent:
+                draft.note(NEGATIVE_RESISTANCE, f"branch {line.label}")
     return draft.build()
 
 
@@ -206,8 +208,11 @@ def _bus(
         voltage = cmath.rect(set_points.pop(), math.radians(row["VA"]))
         return replace(bus, source_voltage_pu=voltage)
     if row["BUS_TYPE"] == _PV and generators:
-        draft.refuse(f"{VOLTAGE_CONTROLLED} (bus type 1)", f"at bus {bus.name}")
-    elif row["BUS_TYPE"] != _PQ:
+        if len({generator["VG"] for generator in generators}) > 1:
+            draft.note("Of several Vg, the last is held, as in MATPOWER, at bus {}.", bus.name)
+        kw = 1e3 * sum(generator["PG"] for generator in generators)
+        return replace(bus, generation_kva=complex(kw), held_voltage_pu=generators[-1]["VG"])
+    if row["BUS_TYPE"] != _PQ:
         draft.note("With no generator in service, bus {} is a load bus, as in MATPOWER.", bus.name)
     if not generators:
         return bus
@@ -228,6 +233,7 @@ def _line(row: Record, kv: dict[float, float], base_mva: float) -> Line:
         from_shunt_siemens=shunt_pu / 2 / base_ohm,
         to_shunt_siemens=(shunt_pu + more_at_to_pu) / 2 / base_ohm,
         ratio=cmath.rect(row["TAP"] or 1.0, math.radians(row["SHIFT"])),
+        equivalent=row["BR_R"] < 0,
     )
     from_a, to_a = (amperes(1e3 * row["RATE_A"], end_kv) for end_kv in ends_kv)
     return with_ratings(line, from_a, to_a, turns_ratio(line, ends_kv))

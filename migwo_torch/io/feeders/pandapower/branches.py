@@ -52,11 +52,9 @@ def switch_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -
     return with_ratings(_section(bare, impedance, 0j, 0j), limit_a, limit_a, kv[0] / kv[1])
 
 
-def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> Line:
-    rated_mva = row.positive("sn_mva") * row.positive("parallel", 1)
-    rated_kv = {side: row.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
-    # A tap multiplies its winding's voltage by a complex factor.
-    winding_kv = {side: complex(value) for side, value in rated_kv.items()}
+def tapped(row: Row, net: Net, draft: Draft) -> tuple[dict[str, complex], Row]:
+    """What the taps multiply each winding's voltage by, and the row that holds the impedance."""
+    factors: dict[str, complex] = {}
     nameplate = row
     for tap in ("tap", "tap2"):
         side = row.cells.get(f"{tap}_side")
@@ -69,8 +67,8 @@ def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Dra
             factor = cmath.rect(step.positive("voltage_ratio"), angle)
         else:
             factor = _tap_factor(row, tap, draft)
-        if side in winding_kv:
-            winding_kv[side] *= factor
+        if f"vn_{side}_kv" in row.cells:
+            factors[str(side)] = factors.get(str(side), 1) * factor
         elif factor != 1:
             draft.note("Taps with no tap_side have no effect, as in pandapower: {}.", row.label)
     if row.flag("tap_dependent_impedance", False):
@@ -79,15 +77,25 @@ def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Dra
             "tap in use, and tap_dependent_impedance to false",
             row.label,
         )
+    return factors, nameplate
+
+
+def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Draft) -> Line:
+    """Also for an arm of a three-winding transformer's star, whose taps are worked out."""
+    is_arm = row.table == "trafo3w"
+    factors, nameplate = (row.cells["tap_factors"], row) if is_arm else tapped(row, net, draft)
+    rated_mva = row.positive("sn_mva") * row.positive("parallel", 1)
+    rated_kv = {side: row.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
+    winding_kv = {side: value * factors.get(side, 1) for side, value in rated_kv.items()}
 
     base_ohm = abs(winding_kv["lv"]) ** 2 / rated_mva
     z_pu, r_pu = nameplate.number("vk_percent") / 100, nameplate.number("vkr_percent") / 100
     if abs(r_pu) > abs(z_pu):
         row.report("vkr_percent is above vk_percent; correct them")
-    impedance = base_ohm * complex(r_pu, math.copysign(_other_leg(z_pu, r_pu), z_pu))
+    impedance = base_ohm * complex(r_pu, math.copysign(other_leg(z_pu, r_pu), z_pu))
     iron_pu = 1e-3 * row.number("pfe_kw", 0) * row.positive("parallel", 1) / rated_mva
     no_load_pu = row.number("i0_percent", 0) / 100
-    magnetising = complex(iron_pu, -_other_leg(no_load_pu, iron_pu)) / base_ohm
+    magnetising = complex(iron_pu, -other_leg(no_load_pu, iron_pu)) / base_ohm
 
     at_hv = at_lv = magnetising / 2
     if net.solver_options.get("trafo_model") != "pi" and impedance:
@@ -99,11 +107,15 @@ def transformer_section(row: Row, bare: Line, kv: Voltages, net: Net, draft: Dra
         lv_leg = impedance - hv_leg
         impedance += hv_leg * lv_leg * magnetising
         at_hv, at_lv = (magnetising * leg / (impedance or 1) for leg in (lv_leg, hv_leg))
-    shift = cmath.rect(1, math.radians(row.number("shift_degree", 0)))
+    shift = cmath.rect(1, math.radians(row.number("shift_degree", 0)) * net.has_angles)
     ratio = winding_kv["hv"] / winding_kv["lv"] * kv[1] / kv[0] * shift
     line = replace(_section(bare, impedance, at_hv, at_lv), ratio=ratio)
     # A winding's rated current is that of its nameplate voltage, whatever the tap.
-    hv_a, lv_a = (amperes(1e3 * rated_mva * _usable_share(row), v) for v in rated_kv.values())
+    rated_kva = 1e3 * rated_mva * _usable_share(row)
+    hv_a, lv_a = (
+        math.inf if is_arm and side == row.cells["star_side"] else amperes(rated_kva, value)
+        for side, value in rated_kv.items()
+    )
     return with_ratings(line, hv_a, lv_a, turns_ratio(line, kv))
 
 
@@ -144,7 +156,7 @@ def _tap_factor(row: Row, tap: str, draft: Draft) -> complex:
     return 1
 
 
-def _other_leg(hypotenuse: float, leg: float) -> float:
+def other_leg(hypotenuse: float, leg: float) -> float:
     return math.sqrt(max(hypotenuse**2 - leg**2, 0))
 
 
@@ -159,4 +171,5 @@ def _section(bare: Line, impedance: complex, at_from: complex, at_to: complex) -
         x_ohm=impedance.imag,
         from_shunt_siemens=at_from,
         to_shunt_siemens=at_to,
+        equivalent=impedance.real < 0,
     )

@@ -7,14 +7,12 @@ from collections.abc import Iterator
 
 from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.io.feeders.draft import (
-    OUT_OF_SERVICE,
-    VOLTAGE_CONTROLLED,
-    VOLTAGE_DEPENDENT,
-    Draft,
-)
+from migwo_torch.io.feeders.draft import NEGATIVE_RESISTANCE, OUT_OF_SERVICE, Draft
 from migwo_torch.io.feeders.pandapower import branches
+from migwo_torch.io.feeders.pandapower.equivalents import with_equivalents
+from migwo_torch.io.feeders.pandapower.powers import Powers
 from migwo_torch.io.feeders.pandapower.tables import Net, Row, as_name
+from migwo_torch.io.feeders.parallel import Nodes
 
 _BRANCHES = {
     "line": ("from_bus", "to_bus", branches.line_section),
@@ -25,22 +23,15 @@ _BRANCHES = {
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _READ_TABLES = {*_BRANCHES, "bus", "ext_grid", "gen", "load", "sgen", "storage", "motor", "shunt"}
 _READ_TABLES |= {"ward", "asymmetric_load", "asymmetric_sgen"}
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "bus_dc")
-_UNSUPPORTED = {
-    "trafo3w": "three-winding transformers",
-    "xward": "extended wards",
-    "dcline": "DC lines",
-}
+_BUS_COLUMNS = {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "bus_dc"}
 
 
 def net_to_feeder(net: Net, draft: Draft) -> Feeder:
-    conversion = _Conversion(net, draft)
+    conversion = _Conversion(with_equivalents(net, draft), draft)
     conversion.add_sources()
     conversion.add_branches()
     conversion.refuse_other_elements()
     conversion.find_unsupplied()
-    conversion.add_powers()
-    conversion.add_shunts()
     conversion.add_buses()
     return draft.build()
 
@@ -53,12 +44,11 @@ class _Conversion:
         rows = net.rows("bus")
         self.kv = {row.index: row.positive("vn_kv") for row in rows}
         self.live = {row.index for row in self._in_service("bus")}
-        self.names = _unique_names(rows) or {row.index: row.index for row in rows}
+        self.names = {row.index: row.index for row in rows}
+        self.names |= _unique_names([row for row in rows if row.table == "bus"])
         self.unsupplied: set[BusName] = set()
         self.sources: dict[BusName, complex] = {}
-        self.load_mva: dict[BusName, complex] = defaultdict(complex)
-        self.generation_mva: dict[BusName, complex] = defaultdict(complex)
-        self.shunt_mva: dict[BusName, complex] = defaultdict(complex)
+        self.nodes = Nodes()  # what closed switches of no impedance join
         self.idle_kva: dict[BusName, complex] = defaultdict(complex)
 
     def _in_service(self, table: str) -> Iterator[Row]:
@@ -93,84 +83,29 @@ class _Conversion:
             for row, bus in self._connected(table):
                 if table == "gen" and not row.flag("slack", False):
                     continue
-                angle = math.radians(row.number("va_degree", 0))
+                angle = math.radians(row.number("va_degree", 0)) * self.net.has_angles
                 voltage = cmath.rect(row.positive("vm_pu"), angle)
                 if self.sources.setdefault(bus, voltage) != voltage:
                     row.report("another source holds its bus at another voltage; remove one")
 
     def find_unsupplied(self) -> None:
-        supplied = self.draft.reached_from(self.names[bus] for bus in self.sources)
-        if supplied:
-            self.unsupplied = {bus for bus in self.live if self.names[bus] not in supplied}
-
-    def add_powers(self) -> None:
-        for row, bus in self._connected("gen"):
-            if not row.flag("slack", False):
-                label = f"{row.label} at bus {self.names[bus]}"
-                self.draft.refuse(f"{VOLTAGE_CONTROLLED} (sgen)", label)
-        obeys_voltage = self.net.solver_options.get("voltage_depend_loads", True)
-        for row, bus in self._connected("load"):
-            power = _scaled_mva(row)
-            self.load_mva[bus] += power
-            shares = [row.number(c, 0) for c in row.cells if c.startswith(("const_z", "const_i"))]
-            if obeys_voltage and power and any(shares):
-                self.draft.refuse(VOLTAGE_DEPENDENT, row.label)
-        for row, bus in self._connected("sgen"):
-            self.generation_mva[bus] += _scaled_mva(row)
-        for row, bus in self._connected("storage"):
-            power = _scaled_mva(row)
-            if power.real < 0:
-                self.generation_mva[bus] -= power
-            else:
-                self.load_mva[bus] += power
-            self.draft.note("The file's storage keeps its set power, unscheduled: {}.", row.label)
-        for row, bus in self._connected("motor"):
-            shaft_mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) / 100
-            p_mw = (
-                shaft_mw * row.number("scaling", 1) * 100 / row.positive("efficiency_percent", 100)
-            )
-            if (power_factor := row.positive("cos_phi")) > 1:
-                row.report(f"cos_phi is {power_factor:g}; give at most 1")
-            else:
-                self.load_mva[bus] += complex(p_mw, abs(p_mw) * math.tan(math.acos(power_factor)))
-        for table, total in (
-            ("asymmetric_load", self.load_mva),
-            ("asymmetric_sgen", self.generation_mva),
-        ):
-            for row, bus in self._connected(table):
-                phases = [
-                    complex(row.number(f"p_{p}_mw"), row.number(f"q_{p}_mvar")) for p in "abc"
-                ]
-                total[bus] += sum(phases) * row.number("scaling", 1)
-                if len(set(phases)) > 1:
-                    self.draft.note(
-                        "Unequal phases are added up and solved as balanced, as in runpp, which "
-                        "understates the worst phase's voltage drop: {}.",
-                        row.label,
-                    )
-
-    def add_shunts(self) -> None:
-        for row, bus in self._connected("ward"):
-            self.load_mva[bus] += complex(row.number("ps_mw"), row.number("qs_mvar"))
-            self.shunt_mva[bus] += complex(row.number("pz_mw"), row.number("qz_mvar"))
-        for row, bus in self._connected("shunt"):
-            rating, steps = row, row.number("step", 1)
-            if row.flag("step_dependency_table", False):
-                rating, steps = self.net.characteristic(row, steps) or row, 1
-            power = complex(rating.number("p_mw", 0), rating.number("q_mvar")) * steps
-            self.shunt_mva[bus] += power * (self.kv[bus] / row.positive("vn_kv", self.kv[bus])) ** 2
+        islands = Nodes()
+        for line in self.draft.lines:
+            islands.join(line.from_bus, line.to_bus)
+        if fed := {islands.of(self.names[bus]) for bus in self.sources}:
+            self.unsupplied = {bus for bus in self.live if islands.of(self.names[bus]) not in fed}
 
     def _open_ends(self) -> dict[tuple[str, BusName | None], set[BusName | None]]:
         """For each line or transformer, the buses that an open switch parts it from."""
         ends = defaultdict(set)
-        indices = {t: {row.index for row in self.net.rows(t)} for t in _SWITCHED_TABLES.values()}
+        indices = {(row.table, row.index) for rows in self.net.tables.values() for row in rows}
         for row in self.net.rows("switch"):
             kind, element = row.cells.get("et"), as_name(row.cells.get("element"))
             if kind != "b" and kind not in _SWITCHED_TABLES:
                 row.report(f"et is {kind!r}; give b, l, t or t3")
             elif kind != "b" and not row.flag("closed", True):
                 table = _SWITCHED_TABLES[kind]
-                if element not in indices[table]:
+                if (table, element) not in indices:
                     row.report(f"element is {element}, which is no {table}; correct it")
                 ends[table, element].add(self._bus(row, "bus"))
         return ends
@@ -185,8 +120,8 @@ class _Conversion:
                 start, end = self._bus(row, from_column), self._bus(row, to_column)
                 if start is None or end is None:
                     continue
-                parted = open_ends.get((table, row.index), set())
-                if parted - {start, end, None}:
+                parted = open_ends.get((row.table, row.index), set())
+                if parted - {start, end, None} and row.table != "trafo3w":
                     row.report(
                         "its open switch is at neither of its ends; correct the switch's bus"
                     )
@@ -200,8 +135,12 @@ class _Conversion:
                 name = str(row.name) if is_named else None
                 bare = Line(self.names[start], self.names[end], 0.0, 0.0, name=name)
                 line = section(row, bare, (self.kv[start], self.kv[end]), self.net, self.draft)
+                if line.r_ohm < 0 and row.table != "trafo3w":
+                    self.draft.note(NEGATIVE_RESISTANCE, row.label)
                 if len(fed) == 2:
                     self.draft.lines.append(line)
+                    if table == "switch" and not line.r_ohm and not line.x_ohm:
+                        self.nodes.join(start, end)
                     continue
                 self.draft.problems += line.problems()
                 drawn_kva = branches.idle_kva(line, self.kv[end], fed_at_from=fed == [start])
@@ -214,42 +153,41 @@ class _Conversion:
             if table in _READ_TABLES or not rows or "in_service" not in rows[0].cells:
                 continue
             for row in self._in_service(table):
-                ends = [
-                    as_name(row.cells[column]) for column in _BUS_COLUMNS if column in row.cells
-                ]
                 if table == "controller":
                     self.draft.note("Not run, so taps and powers stay as saved: {}.", row.label)
-                elif ends:
-                    kind = _UNSUPPORTED.get(table, "these elements")
+                elif row.cells.keys() & _BUS_COLUMNS:
                     self.draft.refuse(
-                        f"{kind} are not supported ({{}}); take them out of service",
-                        row.label,
+                        "these elements are not supported ({}); take them out of service", row.label
                     )
-                    # Stand-ins keep the buses behind it from being reported as unsupplied too.
-                    live = [self.names[end] for end in ends if end is not None and end in self.live]
-                    if table != "dcline":
-                        self.draft.lines += [Line(live[0], end, 1.0, 1.0) for end in live[1:]]
         if self.net.solver_options.get("tdpf"):
             self.draft.problems.append(
                 "user_pf_options asks for tdpf, which is not supported; unset it"
             )
 
     def add_buses(self) -> None:
+        powers, node = Powers(self.net, self._connected, self.kv, self.draft), self.nodes.of
+        held_pu = {node(index): pu for index, pu in powers.held_pu.items()}
+        held_pu |= {
+            node(index): abs(pu) for index, pu in self.sources.items() if node(index) in held_pu
+        }
+        # runpp gives the buses of one node the voltage dependence of the last that has a load.
+        shares = {node(index): powers.shares[index] for index in self.kv if index in powers.shares}
         for row in self.net.rows("bus"):
             if (index := row.index) in self.live:
                 bus = Bus(
                     self.names[index],
                     self.kv[index],
-                    load_kva=1e3 * self.load_mva[index],
-                    generation_kva=1e3 * self.generation_mva[index],
                     source_voltage_pu=self.sources.get(index),
-                    shunt_kva=1e3 * self.shunt_mva[index],
                     idle_line_kva=self.idle_kva[index],
                     min_voltage_pu=row.number("min_vm_pu", Bus.min_voltage_pu),
                     max_voltage_pu=row.limit("max_vm_pu") or Bus.max_voltage_pu,
                     alias=None if self.names[index] == index else index,
+                    internal=row.table != "bus",
                 )
-                self.draft.buses.append(bus)
+                at = node(index)
+                self.draft.buses.append(
+                    powers.fill(bus, index, shares.get(at, ()), held_pu.get(at))
+                )
         if any(name != index and name in self.kv for index, name in self.names.items()):
             self.draft.notes.append("Buses go by their numbers in `name`, not by their index.")
 
@@ -257,7 +195,3 @@ class _Conversion:
 def _unique_names(rows: list[Row]) -> dict[BusName, BusName]:
     names = {row.index: name for row in rows if (name := row.name) is not None}
     return names if len({str(name) for name in names.values()}) == len(rows) else {}
-
-
-def _scaled_mva(row: Row) -> complex:
-    return complex(row.number("p_mw"), row.number("q_mvar", 0)) * row.number("scaling", 1)

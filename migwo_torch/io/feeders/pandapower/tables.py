@@ -22,6 +22,13 @@ _OLD_COLUMNS = {
     **{f"p{kind}_kw": (f"p{kind}_mw", 1e-3) for kind in ("", "s", "z")},
     **{f"q{kind}_kvar": (f"q{kind}_mvar", 1e-3) for kind in ("", "s", "z")},
     "sn_kva": ("sn_mva", 1e-3),
+    **{f"sn_{side}_kva": (f"sn_{side}_mva", 1e-3) for side in ("hv", "mv", "lv")},
+    **{
+        f"vsc{r}_{side}_percent": (f"vk{r}_{side}_percent", 1)
+        for r in ("", "r")
+        for side in ("hv", "mv", "lv")
+    },
+    "loss_kw": ("loss_mw", 1e-3),
     "imax_ka": ("max_i_ka", 1),
     "vsc_percent": ("vk_percent", 1),
     "vscr_percent": ("vkr_percent", 1),
@@ -84,12 +91,17 @@ class Net:
     frequency_hz: float
     solver_options: Mapping[str, Any]  # `user_pf_options`, which pandapower's solver obeys
 
+    @property
+    def has_angles(self) -> bool:
+        """Whether phase shifts count, which they do in a loop."""
+        return self.solver_options.get("calculate_voltage_angles") is not False
+
     def rows(self, table: str) -> list[Row]:
         return self.tables.get(table, [])
 
     def characteristic(self, row: Row, step: float) -> Row | None:
         """The row of a tap changer's or a shunt's table of steps that applies."""
-        table = f"{row.table}_characteristic_table"
+        table = f"{row.table.removesuffix('3w')}_characteristic_table"
         entry = self._steps.get((table, row.cells.get("id_characteristic_table"), step))
         if entry is None:
             row.report(f"{table} has no row for its step {step:g}; add one")
@@ -239,7 +251,7 @@ def _rows(
         cells = dict(zip(columns, map(_plain, values), strict=True))
         for column in old:
             name, factor = _OLD_COLUMNS[column]
-            if table == "sgen" and name in ("p_mw", "q_mvar"):
+            if table in ("sgen", "gen") and name in ("p_mw", "q_mvar"):
                 factor = -factor  # 1.x counts generation as negative
             value = cells[column]
             cells[name] = value * factor if isinstance(value, float) else value

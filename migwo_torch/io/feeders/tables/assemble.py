@@ -11,6 +11,7 @@ from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import OUT_OF_SERVICE, SMALLEST, Draft
 from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.ratings import Voltages, amperes, turns_ratio, with_ratings
+from migwo_torch.io.feeders.tables.control import with_held_voltage, with_shares
 from migwo_torch.io.feeders.tables.layout.find import find_tables
 from migwo_torch.io.feeders.tables.layout.table import Row, Table, bus_name
 from migwo_torch.io.feeders.tables.powers import Powers, drop_the_supply
@@ -61,9 +62,8 @@ def tables_to_feeder(files: list[list[Sheet]], options: FeederOptions, draft: Dr
             voltage = max((entry.row.scaled("voltage") for entry in entries_at[name]), default=0)
             bus = replace(bus, source_voltage_pu=complex(voltage or 1))
         else:
-            for entry in (entry for entry in entries_at[name] if entry.refusal):
-                draft.refuse(entry.refusal, f"at bus {name}")
-        draft.buses.append(bus)
+            bus = with_held_voltage(bus, entries_at[name], options, draft)
+        draft.buses.append(with_shares(bus, entries_at[name], draft))
 
     draft.problems += [problem for table in tables for problem in table.problems]
     if not sources:

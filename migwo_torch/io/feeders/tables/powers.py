@@ -10,11 +10,10 @@ from migwo_torch.grid.elements import BusName
 from migwo_torch.io.feeders.draft import (
     OUT_OF_SERVICE,
     SMALLEST,
-    VOLTAGE_CONTROLLED,
-    VOLTAGE_DEPENDENT,
     Draft,
 )
 from migwo_torch.io.feeders.options import FeederOptions
+from migwo_torch.io.feeders.tables.control import read_shares
 from migwo_torch.io.feeders.tables.layout.table import POWER_ROLES, Column, Row, Table, bus_name
 from migwo_torch.io.feeders.tables.sources import SOURCE_WORDS, Entry
 from migwo_torch.io.feeders.tables.units import Units
@@ -60,8 +59,10 @@ class Powers:
             if has_power:
                 loaded.add(entry.bus)
                 self._fill(entry)
+            entry.is_generator |= table.kind == "generators"
             found.append(entry)
         self._check_signs(found)
+        read_shares(table, found)
         return found
 
     def _survey(self) -> None:
@@ -128,9 +129,6 @@ class Powers:
         if entry.generation_kva:
             entry.is_plant = bool(words.PLANT.search(words.plain(f"{label} {header}")))
         entry.is_generator = kind == "generators"
-        if entry.is_generator and row.text("voltage") and not entry.generation_kva.imag:
-            ignoring = self.options.ignoring(row.table.columns["voltage"].header)
-            entry.refusal = f"{VOLTAGE_CONTROLLED}, or set {ignoring}"
 
     def _kind(self, entry: Entry) -> tuple[str, str]:
         """What the row is, and the text that says so."""
@@ -176,9 +174,6 @@ class Powers:
             draft.note("A blank reactive power counts as zero, at bus {}.", bus)
         if q_kvar and "p" in columns and not (row.text("p") or p_kw):
             draft.note("A blank active power counts as zero, at bus {}.", bus)
-        shares = [role for role in columns if role.startswith(("constant_z", "constant_i"))]
-        if (p_kw or q_kvar) and any(row.number(role, 0) for role in shares):
-            draft.refuse(VOLTAGE_DEPENDENT, f"at {named('bus', bus)}")
         return complex(p_kw, q_kvar) * row.number("scaling", 1)
 
     def _power_factor(self, row: Row) -> float | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from migwo_torch.errors import named, suggest
 from migwo_torch.grid.elements import BusName, Line
-from migwo_torch.io.feeders.draft import VOLTAGE_CONTROLLED, Draft, listing
+from migwo_torch.io.feeders.draft import Draft, listing
 from migwo_torch.io.feeders.options import FeederOptions, as_list, typed
 from migwo_torch.io.feeders.tables.layout.table import Row, bus_name
 from migwo_torch.io.feeders.tables.vocabulary.headers import normalise
@@ -30,7 +30,9 @@ class Entry:
     shunt_kva: complex = 0j
     is_generator: bool = False
     is_plant: bool = False  # of a named technology, so not the grid's own supply
-    refusal: str = ""  # which applies unless its bus is a source
+    is_typed_pv: bool = False
+    impedance_shares: tuple[float, ...] = (0.0, 0.0)
+    current_shares: tuple[float, ...] = (0.0, 0.0)
 
 
 def find_sources(
@@ -114,11 +116,7 @@ def _marked_sources(
             not has_pq and not columns.keys() & {"voltage", "generation_p"} and header != "control"
         )
         if kind == _VOLTAGE_CONTROLLED_CODE or (word == "pv" and not is_solar):
-            draft.refuse(
-                f"{VOLTAGE_CONTROLLED}, or, if {header!r} is no bus type, "
-                f"set {options.ignoring(header)}",
-                f"at {named('bus', entry.bus)}",
-            )
+            entry.is_typed_pv = True
         elif isinstance(kind, int):
             codes[entry.bus] = kind
         elif word in _SURE_WORDS:

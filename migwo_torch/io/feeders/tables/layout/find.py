@@ -14,6 +14,7 @@ from migwo_torch.io.feeders.tables.vocabulary import pypsa
 from migwo_torch.io.text.cells import Sheet, is_number
 
 _TEXT_ROLES = {"from", "to", "bus", "name", "status", "open", "source", "bus_type", "lead_or_lag"}
+_TEXT_ROLES |= {"load_model"}
 
 
 def find_tables(

@@ -149,7 +149,7 @@ class Table:
             first = self.columns.setdefault(role, column)
             if first is column:
                 continue
-            if role.startswith("constant_") or (role in _ADDED_UP and column.is_named):
+            if role in _ADDED_UP and column.is_named:
                 self.columns[f"{role} {position}"] = column
             elif first.is_named == column.is_named and not column.is_vague:
                 self.columns[f"twice {role} {position}"] = column

@@ -2,7 +2,7 @@
 
 import re
 
-from migwo_torch.io.feeders.draft import VOLTAGE_DEPENDENT, Draft
+from migwo_torch.io.feeders.draft import Draft
 from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.tables.layout import phases
 from migwo_torch.io.feeders.tables.layout.table import NO, POWER_ROLES, YES, Column, Table
@@ -27,7 +27,6 @@ _LENGTH = words.any_of("length span$ distance km$")
 _POWER_UNIT = re.compile(r"(?<![a-z])[km](w|va|var)(?![a-z])")
 _NO_POWER = words.any_of("transformer trafo loss flow result mbase rate.?[bc]$ [pq].?(min|max)")
 _TYPE = words.any_of("typ tipo kind categor class tech element role component carrier art$")
-_LOAD_MODEL = re.compile(r"\bconst\w*.(z|i|imp\w*|curr\w*)\b|^[yd].[zi]$|^zip$")
 _SIZE = words.any_of("size rating rated capacity limit output power installed")
 _OPEN = words.any_of(r"open tie$ n\.?o$ off$ out.of.serv disconn spare reserve planned")
 _UNIT_ROLES = ("p", "q", "s", "r", "length")
@@ -124,7 +123,7 @@ def _account_for_numbers(
     low, high = min(values), max(values)
     if headers.is_one_phase(header):
         return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
-    is_voltage = re.fullmatch("[uv]|volt(age)?(mag(nitude)?)?|vg", headers.normalise(header))
+    is_voltage = re.fullmatch("[uv]|volt(age)?(mag(nitude)?)?", headers.normalise(header))
     if is_voltage and 0.8 <= low <= high <= 1.2 and "voltage" not in table.columns:
         table.columns["voltage"] = column
         return None
@@ -196,9 +195,9 @@ def _account_for_text(table: Table, column: Column, options: FeederOptions, draf
         return None
     if any(words.ONE_PHASE.search(words.plain(c)) for c in few) or {"single", "three"} <= spellings:
         return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
-    if table.has_loads and any(_LOAD_MODEL.search(words.plain(cell)) for cell in few):
-        template = f"{VOLTAGE_DEPENDENT}, or set {options.ignoring(header)}"
-        return draft.refuse(template, f"column {header!r}")
+    if table.has_loads and any(map(words.load_model, few)):
+        table.columns["load_model"] = column
+        return None
     if not is_read and not is_harmless(header):
         if phases.holds_phase_codes(table, column, cells):
             return phases.check_phases(table, column, options, draft)

@@ -156,10 +156,19 @@ _BUS_WORDS: _Vocabulary = {
     ),
     "min_voltage": (["vmin", "minvm", "minv", "minvoltage"], _RATIO, True),
     "max_voltage": (["vmax", "maxvm", "maxv", "maxvoltage"], _RATIO, True),
-    "voltage": (["vm", "vset", "vmag"], {"pu": Unit()}, True),
-    "constant_z": (["zct", "constz", "constzp", "constzq"], _RATIO, True),
-    "constant_i": (["ict", "consti", "constip", "constiq"], _RATIO, True),
-    "constant_p": (["pct", "constp"], _RATIO, True),
+    "voltage": (["vm", "vset", "vmag", "vg", "vsetpoint"], {"pu": Unit()}, True),
+    **{
+        f"constant_{kind}{of}": (
+            [
+                *_names("const constant", f"{kind} {word}", of or "-"),
+                *[kind + (of or "ct")] * (kind + of != "pq"),
+            ],
+            _RATIO,
+            True,
+        )
+        for kind, word in (("z", "impedance"), ("i", "current"), ("p", "power"))
+        for of in ("", "p", "q")
+    },
     "source": (_names("- is", "slack swing ref slackbus"), {}, True),
 }
 _BUS_TABLE_WORDS: _Vocabulary = {

@@ -163,5 +163,11 @@ def stated_power_factors(texts: Iterable[str]) -> set[float]:
     return found
 
 
+def load_model(text: str) -> str:
+    """`z`, `i` or `zip` for a load that follows the voltage, such as `D-Z`; else nothing."""
+    found = re.search(r"(?:\bconst\w*.|^[yd].)(?:(z|imp\w*)|(i|curr\w*))\b|^zip$", plain(text))
+    return "" if not found else "z" if found[1] else "i" if found[2] else "zip"
+
+
 def is_leading(text: str) -> bool:
     return bool(re.search(r"\b(lead|leading|cap|capacitive|kap)\b", plain(text)))
