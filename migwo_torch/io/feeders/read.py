@@ -25,7 +25,6 @@ from migwo_torch.io.text.decoding import FilePath, decode, read_bytes
 
 _OTHER_FORMATS = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle, which can run code when it is opened"),
-    ".dss": "an OpenDSS script",
     ".glm": "a GridLAB-D model",
     ".raw": "a PSS/E case",
     ".xml": "an XML model",
@@ -53,8 +52,8 @@ def read_feeder(
     loads_header: Sequence[str | None] | None = None,
     sheets: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
 ) -> Feeder:
-    """Read a MATPOWER case (.m, .mat), a pandapower network (.json), or tables: text,
-    a workbook, MATLAB matrices, or the folder of a PyPSA export.
+    """Read a MATPOWER case (.m, .mat), a pandapower network (.json), an OpenDSS script (.dss), or
+    tables: text, a workbook, MATLAB matrices, or the folder of a PyPSA export.
 
     `FeederOptions` explains the keywords. What was assumed or left out is in the feeder's `notes`.
     """
@@ -79,8 +78,13 @@ def read_feeder(
     if suffix in _OTHER_FORMATS:
         raise InputError(
             f"{path}: is {_OTHER_FORMATS[suffix]}; give a MATPOWER case (.m, .mat), a pandapower "
-            "network (.json) or tables (.csv, .xlsx)"
+            "network (.json), an OpenDSS script (.dss) or tables (.csv, .xlsx)"
         )
+    if suffix == ".dss":
+        from migwo_torch.io.feeders.opendss.read import read_opendss  # scipy loads slowly
+
+        _refuse_settings(options, draft, "encoding")
+        return read_opendss(path, draft, encoding)
     found = _read(path, options, draft)
     if isinstance(found, list):
         files = [found]
@@ -95,17 +99,17 @@ def read_feeder(
                 files.append(more)
         return tables_to_feeder(files, options, draft)
 
-    unused = [
-        f"network.{key} is only for tables; remove it"
-        for key, value in asdict(options).items()
-        if value is not None and key not in ("nominal_kv", "encoding")
-    ]
-    raise_problems(draft.name, unused)
+    _refuse_settings(options, draft, "nominal_kv", "encoding")
     if not isinstance(found, Net):
         return case_to_feeder(found, draft, nominal_kv)
     if nominal_kv is not None:
         draft.notes.append("network.nominal_kv is not used: the file states its own voltages.")
     return net_to_feeder(found, draft)
+
+
+def _refuse_settings(options: FeederOptions, draft: Draft, *used: str) -> None:
+    given = [key for key, value in asdict(options).items() if value is not None and key not in used]
+    raise_problems(draft.name, [f"network.{key} is only for tables; remove it" for key in given])
 
 
 def _read(
