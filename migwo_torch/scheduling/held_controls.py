@@ -15,11 +15,16 @@ from torch import Tensor
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch, Scenarios
 from migwo_torch.scheduling.model.method import Method
+from migwo_torch.scheduling.outcome.rating import Rating
 from migwo_torch.scheduling.outcome.replay import replay
 from migwo_torch.scheduling.scoring.scenarios import fitness_of
+from migwo_torch.scheduling.solvers.dynamic.lattice import MOST_STATES, Grid, improve, ladder
+from migwo_torch.scheduling.solvers.solver import Solution
 
 _MOST_REPEATS = 3
-_SHARES = (0.75, 0.5, 0.25, 0.0)  # of a plan's powers, where no repeat keeps the limits
+_SOLVED_AGAIN = "solved again, since the first schedule moved a control and broke a limit"
+# No finer, or a plan would sit so close to a tap change that another load flow could make it.
+_GRIDS = [Grid(1 / 48, 96, MOST_STATES), *ladder(1 / 48, 2, 1 / 200)]
 
 
 def held(batch: Batch, plan: Tensor | None = None) -> Batch:
@@ -48,37 +53,69 @@ def _with_positions(batch: Batch, plan: Tensor | None) -> Tensor:
     return torch.cat([batch.demand_kva, positions.to(batch.demand_kva.dtype)], -1)
 
 
-def settle(batch: Batch, method: Method, plan: Tensor, solve: Callable[[Batch], Tensor]) -> Tensor:
+def settle(
+    batch: Batch, method: Method, solution: Solution, plan: Tensor, solve: Callable[[Batch], Tensor]
+) -> tuple[Solution, Tensor]:
     """`plan`, which was found on `held(batch)`, with a better one where the controls undo it."""
     if not batch.feeder.has_active_controls:
-        return plan
-    cases = []
-    for day, start in product(*map(range, batch.plan_shape.cases)):
+        return solution, plan
+    cases, notes = [], []
+    for number, (day, start) in enumerate(product(*map(range, batch.plan_shape.cases))):
         days, starts = slice(day, day + 1), slice(start, start + 1)
         own = plan[..., days, starts, :]
         cases.append(_settle_case(batch.only(days, starts), method, own, solve))
-    return plans.join_cases(cases, batch.plan_shape)
+        said = [*solution.notes[number : number + 1], _SOLVED_AGAIN * (not cases[-1].equal(own))]
+        notes.append("; ".join(filter(None, said)))
+    return replace(solution, notes=notes), plans.join_cases(cases, batch.plan_shape)
+
+
+def qualify(ratings: list[Rating], batch: Batch, solution: Solution) -> list[Rating]:
+    """Ratings that were made on `held(batch)`, as far as they hold with the controls active."""
+    if not batch.feeder.has_active_controls:
+        return ratings
+
+    def qualified(rating: Rating, solver_note: str) -> Rating:
+        if _SOLVED_AGAIN in solver_note:
+            return Rating("none", "the best schedules move the controls, so no optimum is known")
+        is_claim = rating.kind != "none" or "limits" in rating.note
+        return rating._replace(note=rating.note + ", with the controls held" * is_claim)
+
+    return list(map(qualified, ratings, solution.notes))
 
 
 def _settle_case(
     case: Batch, method: Method, plan: Tensor, solve: Callable[[Batch], Tensor]
 ) -> Tensor:
-    tried = [plan]
-    holds: list[Tensor] = []
-    while not replay(*_each_scenario(case, tried[-1])).feasible.all():
-        holds = holds or [_positions(held(case))]
+    def keeps_limits(candidate: Tensor) -> bool:
+        return bool(replay(*_each_scenario(case, candidate)).feasible.all())
+
+    if keeps_limits(plan):
+        return plan
+    tried, holds = [plan], [_positions(held(case))]
+    for _ in range(_MOST_REPEATS):
         again = held(case, tried[-1])
-        if len(tried) > _MOST_REPEATS or any(_positions(again).equal(each) for each in holds):
-            if len(tried) > 1:  # else the limit is broken with the controls just where they were
-                tried += [case.storage.repair(plan * share) for share in _SHARES]
+        if any(_positions(again).equal(each) for each in holds):
             break
         holds.append(_positions(again))
         tried.append(solve(again))
-    if len(tried) == 1:
-        return plan
-    options = torch.cat(tried, -1)
+        if keeps_limits(tried[-1]):
+            return tried[-1]
+    # Nothing was tried where the limit is broken with the controls just where they were held.
+    return plan if len(tried) == 1 else _search_with_active_controls(case, method, tried)
+
+
+def _search_with_active_controls(case: Batch, method: Method, tried: list[Tensor]) -> Tensor:
+    """Dynamic programming minds no jumps, but takes a load flow with controls for every option."""
     fitness = fitness_of(case, replace(method, evaluation="direct"))
-    return plans.pick(options, fitness(options, soc_penalties=True).argmin(-1, keepdim=True))
+
+    def best(options: list[Tensor]) -> Tensor:
+        joined = case.storage.repair(torch.cat(options, -1))
+        return plans.pick(joined, fitness(joined).argmin(-1, keepdim=True))
+
+    plan = best([*tried, case.idle_plan()])
+    for grid, battery in product(_GRIDS, range(case.plan_shape.batteries)):
+        plan = best([plan, improve(fitness, plan, battery, grid)])
+    return plan
 
 
 def _positions(batch: Batch) -> Tensor:

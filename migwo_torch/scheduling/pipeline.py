@@ -6,7 +6,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from migwo_torch.scheduling.held_controls import held, settle
+from migwo_torch.scheduling.held_controls import held, qualify, settle
 from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.demand import Day
 from migwo_torch.scheduling.outcome.foresight import with_foresight
@@ -43,6 +43,7 @@ def solve_batch(
     ratings = rate(
         Fitness(held(batch), study.method), replays, solver.is_exact and expected is batch
     )
+    ratings = qualify(ratings, batch, solution)
     result = tabulate(labels, replays, ratings, solution, detailed, solver.is_search)
     if expected is batch:
         return result
@@ -64,7 +65,7 @@ def find_plan(
         return solution, plan
 
     solution, plan = solve(held(batch))
-    plan = settle(batch, study.method, plan, lambda case: solve(case)[1])
+    solution, plan = settle(batch, study.method, solution, plan, lambda case: solve(case)[1])
     return _idle_where_blind(batch, solution, plan)
 
 
