@@ -88,6 +88,7 @@ CHANGES = {
         set_cells(n, "trafo3w", shift_mv_degree=150.0),
         pp.create_line(n, 4, 3, 5, CABLE),
     ],
+    "star tap with no angle": lambda n: three_windings(n, tap_pos=3, tap_at_star_point=True),
     "a winding open": lambda n: [three_windings(n), pp.create_switch(n, 4, 0, "t3", False)],
     "a winding at a dead bus": lambda n: [
         three_windings(n),

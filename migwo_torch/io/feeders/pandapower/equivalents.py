@@ -35,13 +35,22 @@ def with_equivalents(net: Net, draft: Draft) -> Net:
 
 def _star(row: Row, node: str, net: Net, draft: Draft) -> _Parts:
     factors, nameplate = tapped(row, net, draft)
+    at_star = row.flag("tap_at_star_point", False)
+    if at_star and nameplate is row and row.cells.get("tap_step_degree") is None:
+        if any(factor != 1 for factor in factors.values()):
+            draft.note(
+                "Taps at the star point with no tap_step_degree have no effect, as in "
+                "pandapower: {}.",
+                row.label,
+            )
+        factors = {}
     mva = [row.positive(f"sn_{side}_mva") for side in _SIDES]
     between = []  # hv to mv, mv to lv and lv to hv, in percent on 1 MVA
     for first, side in enumerate(_SIDES):
-        z, r = (nameplate.number(f"{part}_{side}_percent") for part in ("vk", "vkr"))
-        if abs(r) > abs(z):
+        size, r = (nameplate.number(f"{part}_{side}_percent") for part in ("vk", "vkr"))
+        if abs(r) > abs(size):
             row.report(f"vkr_{side}_percent is above vk_{side}_percent; correct them")
-        between.append(complex(r, other_leg(z, r)) / min(mva[first], mva[(first + 1) % 3]))
+        between.append(complex(r, other_leg(size, r)) / min(mva[first], mva[(first + 1) % 3]))
     iron = {column: row.number(column, 0) for column in ("pfe_kw", "i0_percent")}
     iron_at = row.cells.get("loss_side") or net.solver_options.get("trafo3w_losses", "hv")
     star_kv = row.positive("vn_hv_kv")
@@ -54,9 +63,7 @@ def _star(row: Row, node: str, net: Net, draft: Draft) -> _Parts:
         z = (between[arm] + between[arm - 1] - between[arm - 2]) / 2 * mva[arm]
         outer, inner = ("hv", "lv") if side == "hv" else ("lv", "hv")
         factor = factors.get(side, 1)
-        tap_side, factor = (
-            (inner, 1 / factor) if row.flag("tap_at_star_point", False) else (outer, factor)
-        )
+        tap_side, factor = (inner, 1 / factor) if at_star else (outer, factor)
         cells = {
             "name": f"{row.name or node} {side}",
             f"{outer}_bus": row.cells.get(f"{side}_bus"),
