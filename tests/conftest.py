@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
+from small_town import write_town
 
 import migwo_torch as mt
 from migwo_torch import cli
@@ -75,6 +76,12 @@ def migwo(tmp_path, monkeypatch, capsys):
         )
 
     return run
+
+
+@pytest.fixture
+def town(tmp_path):
+    """Arguments for a small feeder with three days of load and PV; prices.csv lies beside them."""
+    return write_town(tmp_path)
 
 
 def pytest_runtest_setup(item):

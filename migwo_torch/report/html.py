@@ -9,6 +9,7 @@ import pandas as pd
 
 from migwo_torch.report.fitting import LONGEST_UNBROKEN, fit
 from migwo_torch.report.outcome import Outcome, Section
+from migwo_torch.report.wording import counted
 
 _MOST_VIOLATIONS = 30
 _MOST_ROWS = 200
@@ -129,7 +130,7 @@ def _violations(table: pd.DataFrame) -> str:
 def _worst(table: pd.DataFrame, which: str) -> str:
     if table.empty:
         return f"<p>None{which}.</p>"
-    line = f"{len(table)}{which}:"
+    line = f"{counted(len(table), 'violation')}{which}:"
     if len(table) > _MOST_VIOLATIONS:
         each, count = max(1, _MOST_VIOLATIONS // table["kind"].nunique()), len(table)
         table = table.sort_values("excess", ascending=False).groupby("kind").head(each)

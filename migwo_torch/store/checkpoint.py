@@ -71,12 +71,13 @@ def merge_checkpoints(folders: Sequence[Path]) -> Schedules:
     """The days of several runs, each once."""
     seen: set[str] = set()
     parts = []
-    batches = [batch for folder in folders for batch in _load_days(folder)]
-    if not batches:
+    stored = {folder: _load_days(folder) for folder in folders}
+    if lost := [folder for folder, own in stored.items() if not own]:
         raise InputError(
-            f"{folders[0] / _FOLDER} is gone, so the parts cannot be merged; delete their "
+            f"{lost[0] / _FOLDER} is gone, so the parts cannot be merged; delete its "
             "summary.json and run the sweep again"
         )
+    batches = [batch for own in stored.values() for batch in own]
     for batch in sorted(batches, key=lambda batch: batch.days["date"].iloc[0]):
         tables = batch.tables().items()
         parts.append(Schedules(**{n: t[~t["date"].isin(seen)] if len(t) else t for n, t in tables}))

@@ -1,25 +1,13 @@
 import errno
 import os
-from html.parser import HTMLParser
 
 import pandas as pd
 import pytest
+from small_town import COST, Page, town_profiles
+
+from migwo_torch.report.terminal import progress
 
 HOSTILE = ["=cmd|' /C calc'!A0", "<script>alert(1)</script>", r"$\frac{$", "_[bold]\x1b[31m"]
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def test_the_page_is_whole_and_needs_no_network(migwo):
@@ -82,3 +70,73 @@ def test_an_unwritable_folder_is_a_clear_error(migwo, tmp_path, mode):
     (tmp_path / "file").write_text("")
     run = migwo(*mode, folder="file/inside")
     assert run.status == 1 and "choose another folder" in run.err and "Traceback" not in run.err
+
+
+def test_a_plot_that_fails_costs_nothing_else(migwo, town, monkeypatch):
+    monkeypatch.setattr("migwo_torch.report.pages.day_plots._voltage", lambda *_: 1 / 0)
+    run = migwo(*town, plots="dry", may_fail=True)
+    said = "The plot voltage could not be drawn (ZeroDivisionError"
+    assert run.status == 0 and said in run.err and said in Page(run.folder / "report.html").text
+    assert (run.folder / "schedule.csv").exists() and (run.folder / "battery.png").exists()
+
+
+def test_a_cost_day_shows_its_prices_and_counts_conversion_once(migwo, town):
+    run = migwo(*town, *COST, "optimizer.runs=2", "report.formats=svg", plots=True)
+    page, steps = Page(run.folder / "report.html"), pd.read_csv(run.folder / "steps.csv")
+    prices = 0.3 * town_profiles().loc[run.summary["date"], "load"]
+    assert steps["price_per_kwh"].tolist() == pytest.approx(prices.tolist())
+    assert "(EUR/kWh)" in (run.folder / "battery.svg").read_text("utf-8")
+    assert page.row("Cost (EUR)")[0] == f"{steps.eval('base_source_kw * price_per_kwh').sum():,.2f}"
+    assert "already includes the" in page.text and "besides" not in page.text
+    assert "Other runs" in (run.folder / "convergence.svg").read_text("utf-8")
+    assert pd.read_csv(run.folder / "runs.csv")["evaluations"].tolist() == [180, 180]
+
+
+def test_the_page_shows_what_was_read(migwo, town, tmp_path):
+    late = town_profiles().assign(pv=lambda table: table["pv"].shift(5, fill_value=0))
+    late.to_csv(tmp_path / "profiles.csv")
+    pv = "network.generators=[{bus:Farm,rated_kw:80,profile:pv}]"
+    run = migwo(*town, *COST, pv, "optimizer=exact", plots="dry")
+    page = Page(run.folder / "report.html")
+    assert page.column("Series") == ["load", "pv", "All loads", "All generation", "price"]
+    assert (
+        page.row("pv")[1:4] == ["2023-01-30", "2023-02-01", "72"] and page.row("pv")[-1] == "17:00"
+    )
+    assert page.row("All loads")[-2] == f"{1300 * late['load'].max():,.0f}"
+    assert "1,300.0 kW and 420.0 kvar" in page.text and "fed at bus Source (11 kV" in page.text
+    day = pd.read_csv(run.folder / "input_day.csv").query("series == 'load'")["mean"]
+    assert day.tolist() == pytest.approx(100 * late["load"].groupby(late.index.hour).mean())
+    span = pd.read_csv(run.folder / "input_span.csv").query("series == 'All generation'")
+    assert span["mean"].tolist() == pytest.approx(80 * late["pv"].to_numpy())
+
+
+def test_a_profile_for_every_bus_is_drawn(migwo, tmp_path):
+    load = town_profiles()["load"]
+    pd.DataFrame({bus: load * bus / 40 for bus in range(2, 34)}).to_csv(tmp_path / "buses.csv")
+    arguments = ["network=ieee33", "profiles.path=buses.csv", "report.formats=svg"]
+    run = migwo("task=power_flow", *arguments, plots=True)
+    assert len(pd.read_csv(run.folder / "input_series.csv")) == 33
+    assert "2 and 1 more" in (run.folder / "inputs.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("batteries", ["battery.bus=[Farm,Farm]", "battery.reactive_power=true"])
+def test_a_share_of_a_bound_is_called_at_least(migwo, town, batteries):
+    run = migwo("-m", *town, batteries, "task=day_ahead,soc0", "battery.soc0=0.5", plots="dry")
+    shares = Page(run.folder / "report.html").column("Share of attainable")
+    assert len(shares) == 2 and all(share.startswith("at least ") for share in shares)
+    for path in run.folder.glob("*/report.html"):
+        assert "It reaches at least" in Page(path).text
+
+
+def test_limits_out_of_reach_are_named(migwo, town):
+    run = migwo(*town, "battery.bus=Farm", "network.min_voltage_pu=0.97", "optimizer=exact")
+    page = Page(run.folder / "report.html")
+    assert "do not chase them: undervoltage at Bus 99." in page.text
+    assert set(page.column("Out of reach")) == {"yes"}
+
+
+def test_a_log_file_gets_a_line_of_progress_now_and_then(monkeypatch, capsys):
+    monkeypatch.setattr("migwo_torch.report.terminal._SECONDS_BETWEEN_LINES", -1)
+    with progress("Solving", 5, "days", quiet=False) as advance:
+        advance(2)
+    assert "Solving: 2 of 5 days" in capsys.readouterr().err

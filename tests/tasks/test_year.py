@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import time
 
 import pandas as pd
 import pytest
+from small_town import COST, Page, town_profiles
 
 import migwo_torch as mt
 
@@ -17,7 +19,7 @@ def tables(folder):
 
 
 def test_the_year_counts_days_and_recommends_a_start(migwo):
-    run = migwo("task=year", "task.end=2023-02-28", "optimizer=exact", plots=True)
+    run = migwo("task=year", "task.end=2023-02-28", "optimizer=exact", plots="dry")
     days = pd.read_csv(run.folder / "days.csv")
     assert (
         list(days)[:5] == ["date", "soc0", "base_loss_kwh", "loss_kwh", "feasible"]
@@ -44,7 +46,7 @@ def test_bad_days_are_reported_and_do_not_stop_the_rest(migwo, modelled, tmp_pat
         "profiles.path=hard.csv",
         "battery.soc0=0.5",
         "network.load_scale=2",
-        plots=True,
+        plots="dry",
     )
     days = pd.read_csv(run.folder / "days.csv")
     assert run.status == 0 and days["status"].tolist()[1:] == ["limits_not_met", "diverged"]
@@ -109,3 +111,65 @@ def test_a_split_year_merges_to_the_serial_result(migwo, zone):
     split = migwo("-m", *days, "task.parts=3", "task.part=1,2,3")
     assert split.status == 0 and tables(split.folder / "merged") == tables(serial.folder)
     assert mt.load_results(split.folder)["days"].tolist() == [2, 2, 3]
+
+
+def test_all_that_is_said_is_of_the_recommended_start(migwo, town, tmp_path):
+    profiles = town_profiles("30min")
+    profiles.iloc[:2, 0] = 1.3  # a peak at midnight, which only a full battery can serve
+    profiles.to_csv(tmp_path / "profiles.csv")
+    limit = "network.min_voltage_pu=0.965"
+    run = migwo(*town, limit, "task=year", "task.soc0=[0.2,0.6]", "optimizer=exact", plots="dry")
+    soc0, page = run.summary["recommended_soc0"], Page(run.folder / "report.html")
+    broken = pd.read_csv(run.folder / "violations.csv")
+    worst = broken.groupby("soc0")["excess"].max()
+    assert worst[soc0] < worst.max()
+    assert f"With the battery, the worst is: undervoltage by {worst[soc0]:.3g} pu" in run.out
+    assert float(page.column("Excess")[0]) <= worst[soc0] * 1.001
+
+    steps = pd.read_csv(run.folder / "steps.csv")
+    low = steps[["base_min_voltage_pu", "min_voltage_pu"]] < 0.965 - 1e-9
+    assert page.row("Hours over the limits") == [f"{count / 2:.1f}" for count in low.sum()]
+    assert page.row("Days over the limits") == list(
+        map(str, low.groupby(steps["date"]).any().sum())
+    )
+    kw = pd.read_csv(run.folder / "schedule.csv").query("soc0 == @soc0")["charge_kw"]
+    assert run.summary["full_cycles"] == pytest.approx(-kw[kw < 0].sum() / 2 / 1000)
+    saved = (steps["base_loss_kw"] - steps["loss_kw"]).groupby(steps["date"].str[:7]).sum() / 2
+    months = pd.read_csv(run.folder / "months.csv").set_index("month")
+    assert months["saving"].to_dict() == pytest.approx(saved.to_dict())
+    assert page.column("Month") == ["2023-01", "2023-02"]
+    assert {"monthly_saving", "voltage"} <= {path.stem for path in run.folder.glob("*.png")}
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        "task=year",
+        "task=year task.carry_soc=true task.soc0=[0.2,0.9]",
+        "task=soc0",
+        "task=day_ahead",
+        "task=siting task.buses=[Farm]",
+    ],
+)
+@pytest.mark.parametrize("rule", ["near_start", "free"])
+def test_at_a_flat_price_no_money_is_made(migwo, town, tmp_path, task, rule):
+    pd.Series(100.0, town_profiles().index, name="EUR/MWh").to_csv(tmp_path / "prices.csv")
+    place = ["battery.bus=Source"] * ("siting" not in task)
+    run = migwo(*town, *COST, *task.split(), *place, "optimizer=exact", f"battery.final_soc={rule}")
+    assert run.summary["saving"] < 0.01 and "cuts cost" not in run.summary["headline"]
+
+
+def test_a_year_on_which_every_day_diverges_says_so(migwo, town):
+    run = migwo(*town, "task=year", "battery.soc0=0.5", "network.load_scale=30", plots="dry")
+    assert run.status == 0 and "has no figure" in run.out and "leave out 3 days" in run.out
+
+
+def test_a_setting_newer_than_a_checkpoint_counts_only_if_it_is_set(migwo, town):
+    year = [*town, "task=year", "optimizer=exact", "battery.soc0=0.5"]
+    path = migwo(*year).folder / "checkpoint" / "inputs.json"
+    stored = json.loads(path.read_text("utf-8"))
+    del stored["inputs"]["battery.soc_max"], stored["inputs"]["task.lookahead_hours"]
+    path.write_text(json.dumps(stored))
+    assert "3 of 3 days are finished" in migwo(*year).out
+    assert "battery.soc_max was 0.95, now 0.9" in migwo(*year, "battery.soc_max=0.9").err
+    assert "give at most the 3 days" in migwo(*year, "task.parts=4").err

@@ -19,6 +19,7 @@ def schedule_tables(result: Schedules) -> dict[str, pd.DataFrame]:
     """What every task that schedules writes. Curves are left out where none were kept."""
     curves = {"runs": result.runs, "run_convergence": result.run_convergence}
     return {
+        "days": result.days,
         "schedule": result.schedule[_SCHEDULE_COLUMNS],
         "violations": result.violations,
         **{name: table for name, table in curves.items() if len(table)},

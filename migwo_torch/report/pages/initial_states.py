@@ -78,12 +78,13 @@ def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
         headline,
         overview,
         figures,
-        {"days": result.days, **schedule_tables(result), "convergence": result.convergence},
+        {**schedule_tables(result), "convergence": result.convergence},
         plots,
         read.notes,
         violations,
         [sentence, *violation_remarks(violations), *day_remarks(chosen)],
-        overview_note=f"Without a battery: {goal.amount(found['base_objective'])}.",
+        overview_note=f"Without a battery: {goal.amount(found['base_objective'])}."
+        + " The figures are net of restoring each initial SOC." * bool(days["refill"].any()),
     )
 
 

@@ -92,7 +92,7 @@ def year_outcome(result: Schedules, year: Year, notes: list[str]) -> Outcome:
         _headline(own, found, goal, len(states) > 1),
         _overview(found, goal),
         figures,
-        {"days": days, **schedule_tables(result), "soc0": states, "months": months, "steps": steps},
+        {**schedule_tables(result), "soc0": states, "months": months, "steps": steps},
         plots if len(net) else {},
         notes,
         violations,
