@@ -12,7 +12,8 @@ from migwo_torch.limits import MAX_FILE_BYTES
 
 def record_inputs(settings: Settings, files: list[Path]) -> dict[str, Any]:
     """`files` are the data; the source of the user's optimizer counts as one more."""
-    source = settings.optimizer_file
+    source, network = settings.optimizer_file, settings.config["network"]
+    files = files + _redirected(network["path"], network["encoding"])
     inputs: dict[str, Any] = {
         "input files": list(map(_digest, files + ([source] if source else [])))
     }
@@ -25,6 +26,15 @@ def default_inputs(task: str) -> dict[str, Any]:
     """The shipped value of every setting of `task`."""
     own = default_config("task", f"{task}.yaml")
     return _dotted(default_config("config.yaml")) | _dotted(own if "task" in own else {"task": own})
+
+
+def _redirected(path: str | None, encoding: str | None) -> list[Path]:
+    """The further files that an OpenDSS script reads."""
+    if not str(path).lower().endswith(".dss"):
+        return []
+    from migwo_torch.io.feeders.opendss.script.rebuild import script_files
+
+    return script_files(str(path), encoding)[1:]
 
 
 def _dotted(config: Config) -> dict[str, Any]:

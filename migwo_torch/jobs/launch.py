@@ -5,6 +5,7 @@ import hashlib
 import io
 import os
 import re
+import shutil
 import sys
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack
@@ -17,7 +18,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, read_write
 
 from migwo_torch.errors import InputError
 from migwo_torch.io.defaults import default_config
@@ -83,8 +84,20 @@ class SweepStart(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         try:
             _start_sweep(config.hydra)
+            _fit_workers_to_gpus(config)
         except (InputError, OSError) as error:  # Hydra would only warn of it, and start the jobs
             raise SystemExit(f"migwo: {describe(error)}") from error
+
+
+def _fit_workers_to_gpus(config: DictConfig) -> None:
+    """Each of joblib's workers holds memory on a GPU even while it is idle."""
+    launcher = config.hydra.launcher
+    if "n_jobs" in launcher and shutil.which("nvidia-smi"):  # torch takes seconds to import
+        from migwo_torch.jobs.resources import workers_with_room
+
+        device = "cpu" if OmegaConf.select(config, "device") == "cpu" else "auto"
+        with read_write(launcher):
+            launcher.n_jobs = workers_with_room(device, launcher.n_jobs)
 
 
 def _start_sweep(hydra: Any) -> None:

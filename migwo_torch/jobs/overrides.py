@@ -17,6 +17,7 @@ _OPEN_TABLES = (
 )
 # The start of \\server\share, outside quotes. Hydra would take its two backslashes for one.
 _NETWORK_PATH = re.compile(r"""'[^']*'|"[^"]*"|((?:^|[,\[]|\w\w\s*:)\s*)\\\\(?!\\)""")
+_NUMBER = r"(?:0|[1-9](?:_?\d)*)(?:\.\d*)?(?:[eE]\d+)?"
 _FILES = "++profiles.files"
 _FILE_OPTION = r"\+\+profiles\.files\.[^.]+\."
 
@@ -37,6 +38,7 @@ def _as_override(argument: str, sweeping: bool) -> str:
         key = f"++{key}"
     if not value or key.startswith("-"):
         return argument
+    value = _keep_bus_names(key, value)
     escaped = _NETWORK_PATH.sub(lambda found: found[0] + r"\\" * (found[1] is not None), value)
     try:
         OverridesParser.create().parse_override(f"{key}={escaped}")
@@ -44,6 +46,19 @@ def _as_override(argument: str, sweeping: bool) -> str:
         if value[0] not in "[{'\"" and not re.match(r"(range|choice|glob|interval)\(", value):
             escaped = ",".join(map(_quoted, value.split(",") if sweeping else [value]))
     return f"{key}={escaped}"
+
+
+def _keep_bus_names(key: str, value: str) -> str:
+    """Quotes a bus such as 1.10 or 2e3, which as a number would be spelt like another."""
+
+    def quoted(found: re.Match[str]) -> str:
+        text = found[0]
+        is_whole = re.fullmatch(r"[\d_]+", text)
+        return text if str(int(text) if is_whole else float(text)) == text else _quoted(text)
+
+    if key.endswith((".bus", ".buses", "_bus")) and not re.search("['\"(]", value):
+        return re.sub(rf"(?<![^\[,]){_NUMBER}(?![^\],])", quoted, value)
+    return re.sub(rf"(?:(?<=[{{, ]bus:)|(?<=[{{, ]bus: )){_NUMBER}(?=\s*[,}}])", quoted, value)
 
 
 def _keep_paths(override: str, with_options: set[str]) -> list[str]:

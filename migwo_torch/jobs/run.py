@@ -95,16 +95,17 @@ def _run_task(
     refuse_users_files(folder, ("summary.json", "config.yaml", "report.html"))
     started = time.perf_counter()
     # Imported only now: these load torch and matplotlib, which takes seconds.
-    from migwo_torch.jobs.resources import Run, claim_resources
+    from migwo_torch.jobs.resources import Run, run_with_resources
     from migwo_torch.report.publish import publish
     from migwo_torch.report.terminal import show
 
     task = load_task(settings.task["name"])
-    with claim_resources(settings.config, launcher) as (device, threads):
-        solving = time.perf_counter()
-        outcome = task.run(
-            Run(settings, folder, device, summary["inputs"], quiet=launcher is not None)
-        )
+    solving, quiet = time.perf_counter(), launcher is not None
+    outcome, device, threads = run_with_resources(
+        settings.config,
+        launcher,
+        lambda device: task.run(Run(settings, folder, device, summary["inputs"], quiet)),
+    )
     now = time.perf_counter()
     summary |= {
         "device": str(device),

@@ -13,6 +13,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
 GREY = "#767676"
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 40
+_MOST_TICKS = 35
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -54,6 +55,13 @@ def date_axis(axes: Any) -> None:
     locator = dates.AutoDateLocator(minticks=3, maxticks=9)
     axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     axes.margins(x=0.01)
+
+
+def bus_axis(axes: Any, buses: Any) -> None:
+    """For buses drawn at 0, 1, 2 and so on."""
+    ticks = np.arange(0, len(buses), -(-len(buses) // _MOST_TICKS))
+    axes.set_xticks(ticks, [label(buses[tick], 20) for tick in ticks], rotation=90, fontsize=8)
+    axes.set_xlabel("Bus")
 
 
 def fitness_axis(axes: Any, fitness: Any, name: str, unit: str) -> None:

@@ -19,6 +19,8 @@ _TITLES = {
     "soc0": "Initial state of charge",
     "year": "Battery schedules, day by day",
     "siting": "Where to put the battery",
+    "hosting": "Hosting capacity",
+    "sizing": "How large a battery must be",
     "power_flow": "Load flow",
     "benchmark": "Optimizer benchmark",
     "paper_figures": "The method's figures",

@@ -41,6 +41,7 @@ class Outcome:
     overview_note: str = ""
     overview_keys: int = 1
     sections: Sequence[Section] = ()
+    files: dict[str, bytes] = field(default_factory=dict)  # any others, by name
 
     def key_figures(self) -> Section:
         lines = [self.overview_note] * bool(self.overview_note)

@@ -43,7 +43,7 @@ def publish(
         contents |= {f"{name}.{kind}": rendered[kind] for kind in formats}
     shown = replace(outcome, remarks=[*outcome.remarks, *lost])
     contents["report.html"] = page(shown, images, summary).encode(errors="replace")
-    contents |= other_files or {}
+    contents |= {**outcome.files, **(other_files or {})}
     if summary["task"] != "sweep":
         inputs = {"inputs": summary["inputs"]} if "inputs" in summary else {}
         header = {key: value for key, value in summary.items() if key != "inputs"}

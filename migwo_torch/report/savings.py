@@ -82,14 +82,23 @@ class Goal(NamedTuple):
 def net_days(days: pd.DataFrame, carried: bool = False) -> pd.DataFrame:
     """`days` with `net_objective` and `saving`. A carried SOC is restored once, at the end."""
     counts = (days["date"] == days["date"].max()) | (not carried)
-    refills = days.reindex(columns=["refill", "unpolished_refill"]).fillna(0.0).mul(counts, axis=0)
-    net = days["objective"] + refills["refill"]
-    return days.assign(
-        refill=refills["refill"],
-        net_objective=net,
-        saving=days["base_objective"] - net,
-        unpolished_net_objective=days["unpolished_objective"] + refills["unpolished_refill"],
-    )
+
+    def refill(view: str) -> pd.Series:
+        return days.reindex(columns=[f"{view}refill"]).iloc[:, 0].fillna(0.0) * counts
+
+    def net(view: str) -> pd.Series:
+        return days[f"{view}objective"] + refill(view)
+
+    added = {
+        "refill": refill(""),
+        "net_objective": net(""),
+        "saving": days["base_objective"] - net(""),
+        "unpolished_net_objective": net("unpolished_"),
+    }
+    if "has_forecast" in days:
+        added["planned_saving"] = days["planned_base_objective"] - net("planned_")
+        added["perfect_saving"] = days["base_objective"] - net("perfect_")
+    return days.assign(**added)
 
 
 def totals(net: pd.DataFrame, *, average: bool = False) -> dict[str, Any]:
@@ -101,6 +110,18 @@ def totals(net: pd.DataFrame, *, average: bool = False) -> dict[str, Any]:
         "saving_percent": 100 * sums["saving"] / (abs(sums["base_objective"]) or np.nan),
         "unpolished_feasible": bool(net["unpolished_feasible"].all()),
         "evaluations": net.reindex(columns=["evaluations"]).sum(skipna=False).iloc[0],
+        **(_foresight(net, len(net) if average else 1) if "has_forecast" in net else {}),
+    }
+
+
+def _foresight(net: pd.DataFrame, divisor: int) -> dict[str, Any]:
+    savings = net[["planned_saving", "perfect_saving"]].sum(min_count=1) / divisor
+    return {
+        **savings.to_dict(),
+        "infeasible_days": int((~net["feasible"]).sum()),
+        "planned_infeasible_days": int((~net["planned_feasible"] & net["has_forecast"]).sum()),
+        "perfect_infeasible_days": int((~net["perfect_feasible"]).sum()),
+        "days_without_forecast": int((~net["has_forecast"]).sum()),
     }
 
 

@@ -26,9 +26,11 @@ def open_checkpoint(
     folder: Path, inputs: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> list[Schedules]:
     """The finished batches in date order, if they come from the same inputs."""
-    # Files count by their contents, so a run can be moved; the report does not touch a schedule.
+    # Files count by their contents, so a run can be moved. Reports and economics come after.
     inputs = {
-        k: v for k, v in inputs.items() if not k.startswith("report.") and not k.endswith("path")
+        k: v
+        for k, v in inputs.items()
+        if not k.startswith(("report.", "economics.")) and not k.endswith("path")
     }
     batches = _load_days(folder)
     if not batches:

@@ -20,6 +20,7 @@ def run(job: Run) -> Outcome:
     read = Reading()
     config, task = job.settings.config, job.settings.task
     network = read_network(job, read)
+    feeder = network.flow_feeder
     asked = [
         config["date"],
         task["start"],
@@ -34,13 +35,13 @@ def run(job: Run) -> Outcome:
             f"{generation.real.sum():,.1f} kW of generation. Set date or task.series=true for a "
             "time series."
         )
-        found = survey(network.feeder, [(load[None], generation[None])], pd.Index(["nominal"]))
-        return read.shown_in(flow_outcome(network.feeder, found, None, read.notes))
+        found = survey(feeder, [(load[None], generation[None])], pd.Index(["nominal"]))
+        return read.shown_in(flow_outcome(feeder, found, None, read.notes))
 
     demand = read_demand(job, network, read)
     days = [choose_day(job, demand, read)] if config["date"] else choose_days(job, demand, read)
     first, stop = days[0].start, days[-1].stop
-    size = max(1, _VALUES_AT_ONCE // len(network.feeder.buses))
+    size = max(1, _VALUES_AT_ONCE // max(len(feeder.nodes), len(feeder.loads)))
     with progress("Solving", stop - first, "steps", job.quiet) as advance:
 
         def chunks() -> Iterator[tuple[Tensor, Tensor]]:
@@ -48,5 +49,5 @@ def run(job: Run) -> Outcome:
                 yield demand.at(slice(start, min(start + size, stop)))
                 advance(min(size, stop - start))
 
-        found = survey(network.feeder, chunks(), demand.time[first:stop])
-    return read.shown_in(flow_outcome(network.feeder, found, demand.step_hours, read.notes))
+        found = survey(feeder, chunks(), demand.time[first:stop])
+    return read.shown_in(flow_outcome(feeder, found, demand.step_hours, read.notes))

@@ -6,6 +6,7 @@ from migwo_torch.errors import InputError
 from migwo_torch.jobs.inputs import choose_days, read_study
 from migwo_torch.jobs.inputs_record import default_inputs
 from migwo_torch.jobs.resources import Run
+from migwo_torch.jobs.solving import with_replay_script
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.year import Year, year_outcome
 from migwo_torch.report.reading import Reading
@@ -52,4 +53,5 @@ def run(job: Run) -> Outcome:
     capacity_kwh = sum(battery.capacity_kwh for battery in study.batteries)
     goal = Goal(study.objective_name, read.currency)
     year = Year(goal, study.demand.step_hours, capacity_kwh, carried)
-    return read.shown_in(year_outcome(join(done), year, read.notes))
+    result = join(done)
+    return read.shown_in(with_replay_script(year_outcome(result, year, read.notes), result, study))

@@ -18,6 +18,17 @@ SHARE = r"\\server\share\case.m"
         ([r"network.path=C:\data\(old)\x.m"], "network.path", r"C:\data\(old)\x.m"),
         ([r"network.path=C:\new\table.m"], "network.path", r"C:\new\table.m"),
         ([f"profiles.files={{pv:{SHARE}}}"], "profiles.files.pv", SHARE),
+        (["battery.bus=675.1"], "battery.bus", 675.1),
+        (
+            ["battery.bus=[1.10,2e3,61_1,610,675.1.2]"],
+            "battery.bus",
+            ["1.10", "2e3", "61_1", 610, "675.1.2"],
+        ),
+        (
+            ["network.generators=[{bus: 1.10, rated_kw: 1.50}]"],
+            "network.generators",
+            [{"bus": "1.10", "rated_kw": 1.5}],
+        ),
         (["profiles.files.pv=a.csv"], "profiles.files.pv", "a.csv"),
         (
             ["profiles.files.pv=a.csv", "profiles.files.pv.unit=kW"],

@@ -47,7 +47,11 @@ AXES = {
 _folders = itertools.count()
 
 
-@settings(max_examples=10, suppress_health_check=list(HealthCheck), phases=[Phase.explicit, Phase.generate])
+@settings(
+    max_examples=10,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.explicit, Phase.generate],
+)
 @given(
     task=st.sampled_from(list(TASKS)),
     objective=st.sampled_from(["cost", "loss", "energy", "peak"]),

@@ -115,9 +115,10 @@ def test_a_split_year_merges_to_the_serial_result(migwo, zone):
 
 def test_all_that_is_said_is_of_the_recommended_start(migwo, town, tmp_path):
     profiles = town_profiles("30min")
-    profiles.iloc[:2, 0] = 1.3  # a peak at midnight, which only a full battery can serve
+    profiles["load"] *= 0.6
+    profiles.loc[profiles.index.hour < 2, "load"] = 1.3  # an empty battery cannot serve this peak
     profiles.to_csv(tmp_path / "profiles.csv")
-    limit = "network.min_voltage_pu=0.965"
+    limit = "network.min_voltage_pu=0.95"
     run = migwo(*town, limit, "task=year", "task.soc0=[0.2,0.6]", "optimizer=exact", plots="dry")
     soc0, page = run.summary["recommended_soc0"], Page(run.folder / "report.html")
     broken = pd.read_csv(run.folder / "violations.csv")
@@ -127,7 +128,7 @@ def test_all_that_is_said_is_of_the_recommended_start(migwo, town, tmp_path):
     assert float(page.column("Excess")[0]) <= worst[soc0] * 1.001
 
     steps = pd.read_csv(run.folder / "steps.csv")
-    low = steps[["base_min_voltage_pu", "min_voltage_pu"]] < 0.965 - 1e-9
+    low = steps[["base_min_voltage_pu", "min_voltage_pu"]] < 0.95 - 1e-9
     assert page.row("Hours over the limits") == [f"{count / 2:.1f}" for count in low.sum()]
     assert page.row("Days over the limits") == list(
         map(str, low.groupby(steps["date"]).any().sum())

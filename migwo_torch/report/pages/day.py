@@ -6,6 +6,8 @@ import pandas as pd
 
 from migwo_torch.report.outcome import Outcome
 from migwo_torch.report.pages.day_plots import day_plots
+from migwo_torch.report.pages.foresight import foresight_plots, foresight_remarks
+from migwo_torch.report.pages.phases import with_phases
 from migwo_torch.report.reading import Reading
 from migwo_torch.report.savings import Goal, net_days, totals
 from migwo_torch.report.wording import day_remarks, number, optimality, share, violation_remarks
@@ -16,11 +18,13 @@ _SCHEDULE_COLUMNS = ["time", "bus", "charge_kw", "soc", "reactive_kvar", "batter
 
 
 def schedule_tables(result: Schedules) -> dict[str, pd.DataFrame]:
-    """What every task that schedules writes. Curves are left out where none were kept."""
-    curves = {"runs": result.runs, "run_convergence": result.run_convergence}
+    """What every task that schedules writes. Tables that were not kept are left out."""
+    curves = {"runs": result.runs, "run_convergence": result.run_convergence, "nodes": result.nodes}
     return {
         "days": result.days,
-        "schedule": result.schedule[_SCHEDULE_COLUMNS],
+        "schedule": result.schedule.filter(
+            [*_SCHEDULE_COLUMNS, "perfect_charge_kw", "perfect_soc"]
+        ),
         "violations": result.violations,
         **{name: table for name, table in curves.items() if len(table)},
     }
@@ -32,14 +36,15 @@ def day_outcome(result: Schedules, study: Study, read: Reading, days: int) -> Ou
     count = len(study.batteries)
     subject = "the battery" if count == 1 else f"the set of {count} batteries"
     when = f"On {day['date']}" if days == 1 else f"Over {days} days from {day['date']}"
-    kept = (
-        "Every limit is kept."
-        if day["feasible"]
+    broken = (
+        "Planned on the forecast, the schedule breaks limits."
+        if study.forecast
         else "The limits cannot all be met by this schedule, the least violating that was found."
     )
-    headline = f"{when}, {subject} {goal.change(day)}. {kept}"
+    headline = f"{when}, {subject} {goal.change(day)}. "
+    headline += "Every limit is kept." if day["feasible"] else broken
     remarks = [
-        optimality(result.days, goal.unit)[1],
+        *(foresight_remarks(day, goal) or [optimality(result.days, goal.unit)[1]]),
         *violation_remarks(result.violations),
         *day_remarks(result.days),
     ]
@@ -62,16 +67,18 @@ def day_outcome(result: Schedules, study: Study, read: Reading, days: int) -> Ou
         "violations": listed[with_battery].to_dict("records"),
         "base_violations": listed[~with_battery].to_dict("records"),
     }
-    return Outcome(
+    outcome = Outcome(
         headline,
         _overview(day, steps, study, goal),
         figures,
         schedule_tables(result) | {"steps": steps, "convergence": result.convergence},
-        day_plots(result, steps, study, read.profiles.loc[steps["time"]], goal),
+        foresight_plots({"": day}, goal)
+        | day_plots(result, steps, study, read.profiles.loc[steps["time"]], goal),
         read.notes,
         result.violations,
         remarks,
     )
+    return with_phases(outcome, steps, result.nodes)
 
 
 def _overview(day: dict[Any, Any], steps: pd.DataFrame, study: Study, goal: Goal) -> pd.DataFrame:

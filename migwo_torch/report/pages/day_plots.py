@@ -82,6 +82,8 @@ def _battery(
             power.bar(
                 edges[:-1], rows["charge_kw"], 0.92 * edges[1], align="edge", label=f"{name}, kW"
             )
+            for _, kw in rows.filter(["perfect_charge_kw"]).items():
+                held(power, edges, kw, color=GREY, linestyle="--", label="Perfect foresight")
             if battery.reactive_power:
                 held(power, edges, rows["reactive_kvar"], color=GREEN, label="kvar drawn")
         style = line_style(index) if several else {"color": VERMILION, "label": "State of charge"}
@@ -142,7 +144,7 @@ def _convergence(result: Schedules, goal: Goal, figure: Any) -> None:
         name = None if index else "Other runs"
         axes.step(run["evaluations"], run["fitness"], where="post", color=GREY, lw=0.6, label=name)
     axes.step(best["evaluations"], best["fitness"], where="post", label="Best so far")
-    if pd.notna(day["reference_objective"]):
+    if pd.notna(day["reference_objective"]) and "has_forecast" not in day:  # of another problem
         name = "Optimum" if day["reference"] == "optimum" else "Lower bound"
         axes.axhline(day["reference_objective"], color=VERMILION, linestyle="--", label=name)
     fitness_axis(axes, result.run_convergence["fitness"], goal.name, goal.unit)

@@ -8,14 +8,13 @@ import pandas as pd
 
 from migwo_torch.errors import named
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.report.drawing import VERMILION, date_axis, label, legend, line_style
+from migwo_torch.report.drawing import VERMILION, bus_axis, date_axis, legend, line_style
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Outcome, Plot
+from migwo_torch.report.pages.phases import with_phases
 from migwo_torch.report.wording import counted, number, worst_violation
 from migwo_torch.scheduling.model.limits_in_reach import ON_THE_LIMIT
 from migwo_torch.scheduling.outcome.flow_extremes import Survey
-
-_MOST_TICKS = 35
 
 
 def flow_outcome(
@@ -25,11 +24,11 @@ def flow_outcome(
     buses, lines, steps = found
     violations, diverged = _violations(found, feeder), int((~steps["converged"]).sum())
     weakest = int(np.argmin(buses["voltage_pu"].fillna(np.inf)))
-    place = named("bus", feeder.buses[weakest])
+    bus, place = buses["bus"].tolist()[weakest], named("bus", _node_names(buses)[weakest])
     figures: dict[str, Any] = {
         "loss_kw": steps["loss_kw"].mean(),
         "min_voltage_pu": steps["min_voltage_pu"].min(),
-        "min_voltage_bus": feeder.buses[weakest] if diverged < len(steps) else None,
+        "min_voltage_bus": bus if diverged < len(steps) else None,
         "max_voltage_pu": steps["max_voltage_pu"].max(),
         "max_current_a": lines["current_a"].max(),
         "max_loading_percent": lines["loading_percent"].max(),
@@ -73,9 +72,9 @@ def flow_outcome(
         drawing = partial(
             draw_feeder,
             feeder,
-            buses["voltage_pu"],
+            buses.groupby("bus", sort=False)["voltage_pu"].min().reindex(feeder.buses),
             f"{which} (pu)",
-            (weakest, f"Lowest: {place}"),
+            (feeder.index(bus), f"Lowest: {place}"),
         )
         plots["feeder"] = Plot("The feeder, coloured by voltage.", drawing, drawing_size(feeder))
         plots["voltage_profile"] = Plot(
@@ -102,7 +101,7 @@ def flow_outcome(
         0 < diverged < len(steps)
     )
     overview = pd.DataFrame(rows, columns=["", "Value"])
-    return Outcome(
+    outcome = Outcome(
         headline,
         overview,
         figures,
@@ -112,11 +111,18 @@ def flow_outcome(
         violations,
         remarks,
     )
+    return with_phases(outcome, steps, buses)
+
+
+def _node_names(buses: pd.DataFrame) -> pd.Series:
+    names = buses["bus"].astype(str)
+    return names + "." + buses["phase"].astype(str) if "phase" in buses else names
 
 
 def _violations(found: Survey, feeder: Feeder) -> pd.DataFrame:
     """The worst step of each bus and line that breaks a limit, and each step that diverges."""
     buses, lines, steps = found
+    buses = buses.assign(bus=_node_names(buses))
     diverged = steps[~steps["converged"]].assign(feeder=feeder.name, none=np.nan)
     checks = [
         ("undervoltage", buses, "bus", "time", "voltage_pu", "lower_limit_pu", -1),
@@ -168,11 +174,8 @@ def _profile(buses: pd.DataFrame, is_series: bool, figure: Any) -> None:
             drawstyle="steps-mid",
             label=name,
         )
-    ticks = places[:: -(-len(buses) // _MOST_TICKS)]
-    axes.set_xticks(
-        ticks, [label(bus) for bus in buses["bus"].iloc[ticks]], rotation=90, fontsize=8
-    )
-    axes.set(xlabel="Bus", ylabel="Voltage (pu)")
+    bus_axis(axes, buses["bus"].tolist())
+    axes.set_ylabel("Voltage (pu)")
     legend(figure, axes)
 
 

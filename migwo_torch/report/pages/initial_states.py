@@ -9,6 +9,8 @@ import pandas as pd
 from migwo_torch.report.drawing import hour_axis, label, legend, line_style
 from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.pages.day import schedule_tables
+from migwo_torch.report.pages.foresight import foresight_plots, foresight_remarks
+from migwo_torch.report.pages.phases import with_phases
 from migwo_torch.report.reading import Reading
 from migwo_torch.report.savings import Goal, net_days, totals
 from migwo_torch.report.wording import (
@@ -74,18 +76,27 @@ def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
             f"The saving in {goal.name} from each initial state.",
             partial(_by_state, days["saving"], days["soc0"], f"Saving ({label(goal.unit)})"),
         )
-    return Outcome(
+    outcome = Outcome(
         headline,
         overview,
         figures,
-        {**schedule_tables(result), "convergence": result.convergence},
-        plots,
+        {**schedule_tables(result), "steps": result.steps, "convergence": result.convergence},
+        foresight_plots({"": found}, goal) | plots,
         read.notes,
         violations,
-        [sentence, *violation_remarks(violations), *day_remarks(chosen)],
+        [
+            *(foresight_remarks(found, goal) or [sentence]),
+            *violation_remarks(violations),
+            *day_remarks(chosen),
+        ],
         overview_note=f"Without a battery: {goal.amount(found['base_objective'])}."
         + " The figures are net of restoring each initial SOC." * bool(days["refill"].any()),
     )
+    steps, nodes = (
+        table[table["soc0"] == best["soc0"]] if len(table) else table
+        for table in (result.steps, result.nodes)
+    )
+    return with_phases(outcome, steps, nodes)
 
 
 def _curves(schedule: pd.DataFrame, study: Study, figure: Any) -> None:

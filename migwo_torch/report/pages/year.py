@@ -8,6 +8,8 @@ import pandas as pd
 
 from migwo_torch.report.outcome import Outcome, Section
 from migwo_torch.report.pages.day import schedule_tables
+from migwo_torch.report.pages.foresight import foresight_plots, foresight_remarks
+from migwo_torch.report.pages.phases import with_phases
 from migwo_torch.report.pages.year_plots import planning_plots, state_plots
 from migwo_torch.report.savings import Goal, net_days, totals, unpriced_remark
 from migwo_torch.report.wording import (
@@ -61,8 +63,12 @@ def year_outcome(result: Schedules, year: Year, notes: list[str]) -> Outcome:
     months = _by_month(net, schedule, violations, year)
     rating, sentence = optimality(own, goal.unit)
     shares = days[["saving_share", "unpolished_saving_share"]].mean()
-    remarks = [sentence]
-    if shares.notna().all() and not days["unpolished_objective"].equals(days["objective"]):
+    remarks = foresight_remarks(found, goal) or [sentence]
+    if (
+        "has_forecast" not in days
+        and shares.notna().all()
+        and not days["unpolished_objective"].equals(days["objective"])
+    ):
         remarks.append(
             f"The mean daily share{' over all initial states' * (len(states) > 1)} is "
             f"{share(shares.iloc[0], rating['reference'])}, and "
@@ -86,9 +92,10 @@ def year_outcome(result: Schedules, year: Year, notes: list[str]) -> Outcome:
         "by_soc0": states.to_dict("records"),
         "violations": worst_records(violations),
     }
-    plots = planning_plots(months, steps, violations, goal) | state_plots(states, solved, goal)
+    plots = foresight_plots({"": found}, goal)
+    plots |= planning_plots(months, steps, violations, goal) | state_plots(states, solved, goal)
     sections = [_states_section(states, goal)] * (len(states) > 1)
-    return Outcome(
+    outcome = Outcome(
         _headline(own, found, goal, len(states) > 1),
         _overview(found, goal),
         figures,
@@ -100,6 +107,7 @@ def year_outcome(result: Schedules, year: Year, notes: list[str]) -> Outcome:
         overview_note=f"From an initial SOC of {soc0:g}.",
         sections=sections + [_months_section(months, goal)] * bool(len(months)),
     )
+    return with_phases(outcome, steps, result.nodes)
 
 
 def _headline(days: pd.DataFrame, found: dict[str, Any], goal: Goal, has_choice: bool) -> str:

@@ -26,6 +26,16 @@ FIGURES = {
     AFTER: Figure("With battery", 2, "objective", in_goal_unit=True),
     "saving": Figure("Saving", 2, "saving", higher_is_better=True, in_goal_unit=True),
     "saving_percent": Figure("Saving (%)", higher_is_better=True),
+    "planned_saving": Figure("Planned saving", higher_is_better=True, in_goal_unit=True),
+    "perfect_saving": Figure("With perfect foresight", higher_is_better=True, in_goal_unit=True),
+    "infeasible_days": Figure("Days over limits", 0),
+    "planned_infeasible_days": Figure("Days over, as planned", 0),
+    "perfect_infeasible_days": Figure("Days over, with foresight", 0),
+    "npv": Figure("Net present value", 0, "npv", higher_is_better=True),
+    "payback_years": Figure("Payback (years)", 1),
+    "hosting_kw": Figure("Least hosting (kW)", 0, "hosting_kw", higher_is_better=True),
+    "hosting_with_battery_kw": Figure("With battery (kW)", 0, "hosting_with_battery_kw", True),
+    "capacity_kwh": Figure("Smallest battery (kWh)", 0, "capacity_kwh"),
     BEFORE: Figure("Before polish", 2, "unpolished_objective", in_goal_unit=True),
     EQUAL_EFFORT: Figure("At equal effort", 2, "equal_effort", in_goal_unit=True),
     "evaluations": Figure("Fitness evaluations", 0),
@@ -33,6 +43,7 @@ FIGURES = {
     "loss_kwh": Figure("Line losses (kWh)", 2, "loss_kwh"),
     "loss_kw": Figure("Losses (kW)", 3, "loss_kw"),
     "conversion_loss_kwh": Figure("Conversion (kWh)"),
+    "unbalance_percent": Figure("Highest unbalance (%)", 2, "unbalance_percent"),
     "min_voltage_pu": Figure("Lowest voltage (pu)", 4, "min_voltage_pu", higher_is_better=True),
     "max_voltage_pu": Figure("Highest voltage (pu)", 4, "max_voltage_pu"),
     "max_current_a": Figure("Highest current (A)", 1),
@@ -89,7 +100,9 @@ def build_experiment(
         settings["repeat"] = (names.groupby(names).cumcount() + 1).astype(str)
     finished = table.index[table["status"] == FINISHED]
     said = pd.DataFrame([jobs[row] for row in finished], finished)
-    done = said.reindex(columns=[*FIGURES, "objective"]).astype(float)
+    done = said.reindex(
+        columns=[*FIGURES, "objective", "days_without_forecast", "planned_base_objective"]
+    ).astype(float)
     kept = ("task", "feasible", "unpolished_feasible", "reference", "refill", "stored_change_kwh")
     done = done.join(said.reindex(columns=[*kept, *_CHOICES], fill_value=None))
     done["goal"] = pd.Series([_goal(jobs[row]) for row in finished], finished, object)
@@ -99,7 +112,10 @@ def build_experiment(
         asked = keys
     for column, chosen in (("group", keys), ("question", asked), ("choice", keys.drop(asked))):
         done[column] = _names(settings[chosen])[finished]
-    same = [done["question"], done["base_objective"].round(6)]
+    same = [
+        done["question"],
+        *(done[f"{view}base_objective"].round(6) for view in ("", "planned_")),
+    ]
     done["problem"] = done.groupby(same, dropna=False, sort=False).ngroup()
     experiment = Experiment(settings, table["status"], done, curves)
     done["equal_effort_evaluations"] = float("nan")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from migwo_torch.report.pages.foresight import foresight_remarks
 from migwo_torch.report.savings import Goal, unpriced_remark
 from migwo_torch.report.sweep.experiment import BEFORE, EQUAL_EFFORT, FIGURES, Experiment, is_repeat
 from migwo_torch.report.sweep.statistics import SIGNIFICANCE, comparisons, ranking
@@ -23,12 +24,20 @@ def findings(
     for figure, rows in comparisons(experiment):
         ranked, question = ranking(rows, figure), rows["question"].iloc[0]
         if figure == "saving":
-            said, into = _saving(rows, ranked, tests) if len(ranked) else _load_flows(rows), answers
+            said, into = (
+                " ".join(
+                    filter(
+                        None, [_saving(rows, ranked, tests) if len(ranked) else "", _extremes(rows)]
+                    )
+                ),
+                answers,
+            )
         else:
             is_wanted = len(ranked) > 1 and experiment.compares_methods
             said, into = _stage(figure, rows, ranked, tests) if is_wanted else "", stages
         if said:
             into.append(f"With {question}, {said[0].lower()}{said[1:]}" if question else said)
+    stages = _foresight(done) + stages
     headline = [f"{len(done)} of {counted(len(experiment.status), 'job')} finished."]
     answers = merged or answers  # a part of a year answers nothing
     if len(answers) <= _MOST_IN_HEADLINE:
@@ -102,21 +111,35 @@ def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
     return f"{said} ({verdict}: rank-sum p = {p_holm:.2g})"
 
 
-def _load_flows(rows: pd.DataFrame) -> str:
-    """Empty for jobs of any other task."""
-    means = rows[rows["task"] == "power_flow"].groupby("choice", sort=False)[list(FIGURES)].mean()
-    loss = ("loss_kwh", "kWh") if means["loss_kwh"].notna().all() else ("loss_kw", "kW")
-    extremes = (
-        ("lowest voltage is", "min_voltage_pu", "pu", True),
-        ("highest voltage is", "max_voltage_pu", "pu", False),
-        ("highest loading is", "max_loading_percent", "%", False),
-        ("lowest losses are", *loss, True),
-    )
+def _foresight(done: pd.DataFrame) -> list[str]:
+    return [
+        f"With {name}, t{said[1:]}" if name else said
+        for name, rows in done.dropna(subset="planned_saving").groupby("group", sort=False)
+        for said in foresight_remarks(rows.mean(numeric_only=True), rows["goal"].iloc[0])
+    ]
+
+
+def _extremes(rows: pd.DataFrame) -> str:
+    """What the jobs answer apart from a saving."""
+    means = rows.groupby("choice", sort=False)[list(FIGURES)].mean()
+    extremes = [
+        ("highest net present value is", "npv", "", False),
+        ("largest capacity that every bus can host is", "hosting_kw", " kW", False),
+        ("smallest battery that is enough has", "capacity_kwh", " kWh", True),
+    ]
+    if rows["task"].eq("power_flow").all():
+        loss = ("loss_kwh", " kWh") if means["loss_kwh"].notna().all() else ("loss_kw", " kW")
+        extremes = [
+            ("lowest voltage is", "min_voltage_pu", " pu", True),
+            ("highest voltage is", "max_voltage_pu", " pu", False),
+            ("highest loading is", "max_loading_percent", " %", False),
+            ("lowest losses are", *loss, True),
+        ]
     said = []
     for words, figure, unit, ascending in extremes:
         values = means[figure].dropna().sort_values(ascending=ascending, kind="stable")
         if len(values):
             shown = [number(value, FIGURES[figure].decimals) for value in values]
             where = f", with {values.index[0]}" * (shown[0] != shown[-1])
-            said.append(f"The {words} {shown[0]} {unit}{where}.")
+            said.append(f"The {words} {shown[0]}{unit}{where}.")
     return " ".join(said)

@@ -17,6 +17,7 @@ from migwo_torch.report.drawing import (
     line_style,
 )
 from migwo_torch.report.outcome import Plot
+from migwo_torch.report.pages.foresight import foresight_plots
 from migwo_torch.report.sweep.experiment import AFTER, FIGURES, Experiment, is_repeat
 
 _MOST_CURVES = 14
@@ -29,6 +30,10 @@ def comparison_plots(experiment: Experiment) -> dict[str, Plot]:
     done = experiment.done
     plots: dict[str, Plot] = {}
     goals = done.groupby("goal", sort=False)
+    for place, (_, rows) in enumerate(goals):
+        means = rows.groupby("group", sort=False).mean(numeric_only=True).T.to_dict()
+        for name, plot in foresight_plots(means, rows["goal"].iloc[0]).items():
+            plots[name + f"_{place + 1}" * (len(goals) > 1)] = plot
     for key, figure in FIGURES.items():
         if not figure.plot:
             continue

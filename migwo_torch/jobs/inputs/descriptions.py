@@ -45,23 +45,32 @@ def describe_limits(feeder: Feeder) -> str:
     def span(values: list[float]) -> str:
         return f"{min(values):.4g}" + (f" to {max(values):.4g}" if len(set(values)) > 1 else "")
 
-    others = [bus for bus in feeder.bus_data if not bus.source_voltage_pu] or list(feeder.bus_data)
+    low, high = feeder.voltage_limits_pu[:, feeder.voltage_limits_pu[1].isfinite()].tolist()
     ratings = [amperes for amperes in feeder.max_current_a.tolist() if amperes < torch.inf]
     currents = (
         f"{span(ratings)} A on {len(ratings)} of {len(feeder.lines)} lines"
         if ratings
         else "no current limits"
     )
-    return (
-        f"Limits: at least {span([bus.min_voltage_pu for bus in others])} pu, at most "
-        f"{span([bus.max_voltage_pu for bus in others])} pu, {currents}."
-    )
+    voltages = f"at least {span(low)} pu, at most {span(high)} pu" if low else "no voltage limits"
+    return f"Limits: {voltages}{' on each phase' * feeder.is_three_phase}, {currents}."
+
+
+def describe_controls(feeder: Feeder) -> list[str]:
+    if not feeder.controls:
+        return []
+    if not feeder.has_active_controls:
+        return ["Taps and capacitors stay where the nominal load settles them."]
+    return [
+        "While scheduling, taps and capacitors are held where each step settles them; in the "
+        'replay, which gives every figure, they act. An "optimum" is one with the controls held.'
+    ]
 
 
 def describe_batteries(study: Study, is_placed: bool) -> list[str]:
     """Where the task chooses the bus and the size, they are left unsaid."""
     alike: dict[str, list[str]] = {}
-    for battery in study.starts[0]:
+    for battery, site in zip(study.starts[0], study.site_names(), strict=True):
         near = f"within {battery.soc_tolerance * 100:g} points of its start"
         ending = {
             "near_start": near if battery.soc_tolerance else "where it starts",
@@ -76,7 +85,7 @@ def describe_batteries(study: Study, is_placed: bool) -> list[str]:
             f"SOC {battery.soc_min:g} to {battery.soc_max:g}, ending {ending}"
         )
         text += f", reactive power within {battery.rating_kva:,g} kVA" * battery.reactive_power
-        alike.setdefault(text, []).append(named("bus", battery.bus))
+        alike.setdefault(text, []).append(named("bus", site))
     notes = [
         f"Battery{(' at ' + ', '.join(buses)) * is_placed}: {text}."
         for text, buses in alike.items()
