@@ -67,7 +67,7 @@ class ThreePhaseFeeder(Feeder):
 
     @cached_property
     def _is_phase(self) -> np.ndarray:
-        unloaded = np.abs(self.nodal.solver.equations.voltage.constant)
+        unloaded = np.abs(self.nodal.whole.equations.voltage.constant)
         return np.array([node.is_phase for node in self.circuit.nodes]) & (unloaded > _LIVE_PU)
 
     @cached_property
@@ -135,7 +135,7 @@ class ThreePhaseFeeder(Feeder):
                 )
             wanted.append(([own[number] for number in numbers or sorted(own)], [*own.values()]))
         loads = []
-        found = site_legs(self.circuit, self.nodal.solver.network, wanted)
+        found = site_legs(self.circuit, self.nodal.whole.network, wanted)
         for name, (nodes, _), legs in zip(names, wanted, found, strict=True):
             first = self.circuit.nodes[nodes[0]]
             if not legs:

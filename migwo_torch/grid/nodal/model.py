@@ -26,7 +26,7 @@ class NodalModel:
     """
 
     def __init__(self, solver: Solver, device: torch.device, mode: str) -> None:
-        self.solver, self.device, self.mode = solver, device, mode
+        self.whole, self.device, self.mode = solver, device, mode
         self._controls = controls = solver.network.controls
         lowest = [c.lowest_number if isinstance(c, Regulator) else 0 for c in controls]
         self._lowest = np.array(lowest, int)
@@ -40,24 +40,27 @@ class NodalModel:
 
     def to(self, device: torch.device | str) -> "NodalModel":
         device = torch.empty(0, device=device).device  # with its index
-        return self if device == self.device else NodalModel(self.solver, device, self.mode)
+        return self if device == self.device else NodalModel(self.whole, device, self.mode)
 
     def in_mode(self, mode: str) -> "NodalModel":
-        return NodalModel(self.solver, self.device, mode)
+        return NodalModel(self.whole, self.device, mode)
+
+    @property
+    def solver(self) -> Solver:
+        return self.whole.fixed if self.mode == "fixed" and self._controls else self.whole
 
     @property
     def fixed_numbers(self) -> Array:
         """[controls] Where the nominal load settles them, numbered as in `PowerFlow.controls`."""
-        return self.solver.nominal_positions + self._lowest
+        return self.whole.nominal_positions + self._lowest
 
     def _split(self, demand: Tensor) -> tuple[Tensor, Array | None]:
         """The loads' columns of `demand` [scenarios, columns], and the positions, if set."""
-        shape = len(demand), len(self._controls)
-        if not self._controls:
+        shape = len(demand), len(self.solver.network.controls)
+        if not shape[1]:
             return demand, np.zeros(shape, int)
-        if self.mode != "held":
-            fixed = self.mode == "fixed"
-            return demand, np.broadcast_to(self.solver.nominal_positions, shape) if fixed else None
+        if self.mode == "active":
+            return demand, None
         numbers = demand[:, -shape[1] :].real.detach().cpu().numpy(force=True)
         # A flow that diverged has no positions, and will not converge at any.
         positions = np.where(np.isnan(numbers), self.solver.equations.start, numbers - self._lowest)
@@ -88,9 +91,10 @@ class NodalModel:
         voltage, current, loss, source = (own.view(batch + own.shape[1:]) for own in results)
         converged, numbers = loss.isfinite(), None
         if self._controls:
-            numbers = torch.from_numpy(positions + self._lowest).to(self.device, loss.dtype)
+            own = self.fixed_numbers if self.mode == "fixed" else positions + self._lowest
+            numbers = torch.from_numpy(own).to(self.device, loss.dtype)
+            numbers = torch.where(converged.reshape(-1, 1), numbers, torch.nan)
             numbers = numbers.view(*batch, len(self._controls))
-            numbers = torch.where(converged[..., None], numbers, torch.nan)
         return PowerFlow(voltage, current, loss, source, converged, numbers)
 
     def _solve(
@@ -115,7 +119,7 @@ class NodalModel:
             demand.new_empty(count, dtype=real),
             demand.new_empty(count),
         ]
-        settled = np.empty((count, len(self._controls)), int)
+        settled = np.empty((count, len(network.controls)), int)
         for rows in self._pieces(count):
             own = None if positions is None else positions[rows]
             found, settled[rows] = self._solve(

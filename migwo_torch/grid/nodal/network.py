@@ -4,7 +4,7 @@ Every map has the same columns: the unknown voltages, the current in each leg of
 currents into the branches that a control changes, and last the voltages that sources fix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +76,22 @@ class Network:
     controlled: Controlled = NO_CONTROLS
     sensors: tuple[Sensors, ...] = ()  # [controls]
     guess_pu: Array | None = None  # [unknowns] Of a balanced network: where Newton's method starts.
+
+    def frozen(self, positions: Array) -> "Network":
+        """With the controlled branches' currents written out at `positions` [controls]."""
+        controlled, width = self.controlled, self.conductors.shape[1]
+        first, count = self.unknowns + len(self.legs), len(controlled.control)
+        entries = first + controlled.row, controlled.column, controlled.at(positions)
+        kept = np.concatenate([np.arange(first), np.full(count, -1), np.arange(first, width - count)])
+        columns = selection(kept, width - count) + matrix_of(*entries, (width, width - count))
+        changed: dict[str, Any] = {"controls": (), "sensors": (), "controlled": NO_CONTROLS}
+        for name in ("conductors", "amperes"):
+            changed[name] = getattr(self, name) @ columns
+        for name in ("across", "voltage"):
+            changed[name] = getattr(self, name) @ selection(kept, width - count)
+        for name in ("supplied", "shunts", "ends"):
+            changed[name] = Powers(*(part @ columns for part in getattr(self, name)))
+        return replace(self, **changed)
 
 
 def matrix_of(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Matrix:

@@ -41,13 +41,12 @@ class Solver:
         equations = self.equations
         if len(equations.held) > _MOST_HELD:
             return None
-        moved = self.newton.nominal if len(equations.held) else None
-        if (
-            moved is not None
-            and np.abs(np.angle(1 + moved / equations.base_pu)).max() > _WIDEST_ANGLE
-        ):
-            return None
-        return eliminate(equations)
+        if (moved := self.newton.nominal) is None:
+            return eliminate(equations, None)
+        if not len(equations.held):
+            return eliminate(equations, moved[0])
+        widest = np.abs(np.angle(1 + moved / equations.base_pu)).max()
+        return eliminate(equations, None) if widest < _WIDEST_ANGLE else None
 
     @cached_property
     def nominal_positions(self) -> Array:
@@ -60,6 +59,11 @@ class Solver:
                 "load; widen their bands, or lower that load if its load flow diverges"
             )
         return positions[0]
+
+    @cached_property
+    def fixed(self) -> "Solver":
+        """Of the same network with no controls, and their branches at `nominal_positions`."""
+        return Solver(self.network.frozen(self.nominal_positions))
 
     def _iteration(self, device: torch.device, backend: str) -> Iteration | None:
         if self._factors is None:

@@ -18,6 +18,7 @@ from migwo_torch.grid.nodal.network import Array
 
 Row = dict[int, complex]  # the factor on each of some entries of the state
 Stage = list[dict[int, Row]]  # levels of rows, by the entry they set; a level reads earlier ones
+MOST_LOADING = 1.5
 _MOST_GROWTH = 1e6  # of a multiplier; beyond it, elimination without pivoting loses its digits
 _MOST_NEIGHBOURS = 16  # of a node that may go early
 
@@ -28,10 +29,14 @@ class Factors(NamedTuple):
     backward: Stage  # the watched nodes' voltages
     finish: Stage  # those of the rest
     gain: Array  # [held, held] the kvar that each holding leg draws for a pu too much at each
+    # A leg starts `sag` from its unloaded voltage, times a scenario's loading: the sum of
+    # Re(conj(weight) * kVA) over the legs, which is 1 for the nominal demand.
+    sag: Array
+    weight: Array
 
 
-def eliminate(equations: Equations) -> Factors | None:
-    """`None` if the matrix needs pivoting."""
+def eliminate(equations: Equations, nominal_pu: Array | None) -> Factors | None:
+    """`None` if the matrix needs pivoting. The nominal demand moves the voltages by `nominal_pu`."""
     size, balance = equations.unknowns, equations.balance
     rows: dict[int, Row] = {node: {node: 0j} for node in range(size)}
     sides: dict[int, Row] = {node: {} for node in range(size)}
@@ -87,12 +92,16 @@ def eliminate(equations: Equations) -> Factors | None:
         if node in watched:
             watched.update(row)
     rest = {node: row for node, row in reversed(backward.items()) if node not in watched}
+    kva = equations.leg_kva(equations.network.nominal_kva[None])[0]
+    across = equations.across.matrix[:, :size]
     return Factors(
         forward=_levels(forward | sides),
         core=rows,
         backward=_levels({n: row for n, row in reversed(backward.items()) if n in watched}),
         finish=_levels(rest),
         gain=_gain(equations),
+        sag=np.zeros(len(kva), complex) if nominal_pu is None else across @ nominal_pu,
+        weight=np.sign(kva) / (np.abs(kva).sum() or 1),
     )
 
 

@@ -8,7 +8,6 @@ from migwo_torch.compute.compiling import inlined, kernel
 from migwo_torch.compute.vectors import (
     LANES,
     any_positive,
-    load_column,
     maximum,
     splat,
     sqrt,
@@ -20,6 +19,7 @@ from migwo_torch.grid.nodal.iteration.lane_loads import (
     hold_voltages,
     move_legs,
     read,
+    start_legs,
     write,
 )
 from migwo_torch.grid.nodal.iteration.program import (
@@ -27,7 +27,6 @@ from migwo_torch.grid.nodal.iteration.program import (
     ADD_PRODUCT,
     CURRENT,
     INVERT,
-    KVA,
     Program,
 )
 from migwo_torch.grid.nodal.network import Array
@@ -37,12 +36,13 @@ from migwo_torch.grid.nodal.response import LAST_JUMP
 @inlined
 def _value(work: Array, entries: Array, row: Any) -> tuple[Any, Any]:
     real, imaginary = splat(row.constant.real), splat(row.constant.imag)
+    less = more = splat(0.0)  # four sums, so that no product waits for the one before
     for index in range(row.start, row.stop):
         entry = entries[index]
         x_re, x_im = read(work, entry.at)
-        real = real + x_re * entry.factor.real - x_im * entry.factor.imag
-        imaginary = imaginary + x_im * entry.factor.real + x_re * entry.factor.imag
-    return real, imaginary
+        real, imaginary = real + x_re * entry.factor.real, imaginary + x_im * entry.factor.real
+        less, more = less + x_im * entry.factor.imag, more + x_re * entry.factor.imag
+    return real - less, imaginary + more
 
 
 @inlined
@@ -108,11 +108,7 @@ def solve_scenarios(
     """Fill `sensed` if it has rows, and else the other results, with NaN where one diverges."""
     entries, legs, laws = program.entries, program.legs, program.laws
     for first in range(0, len(demand), LANES):
-        for index in range(len(legs)):
-            leg, law = legs[index], laws[index]
-            p, q = load_column(demand, first, law.load)
-            write(work, leg.at + KVA, p * law.share, q * law.share)
-            write(work, leg.at + ACROSS, splat(leg.constant.real), splat(leg.constant.imag))
+        start_legs(work, legs, program.starts, demand, first)
         _look_up(work, program.tables, program.table_places, positions, first)
         _run_rows(work, entries, program.core)
         _run_steps(work, program.factor_core)

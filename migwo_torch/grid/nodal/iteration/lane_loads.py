@@ -7,6 +7,7 @@ from migwo_torch.compute.vectors import (
     LANES,
     any_positive,
     load_at,
+    load_column,
     maximum,
     minimum,
     splat,
@@ -14,13 +15,12 @@ from migwo_torch.compute.vectors import (
     store_at,
     where,
 )
+from migwo_torch.grid.nodal.iteration.elimination import MOST_LOADING
 from migwo_torch.grid.nodal.iteration.program import (
     ACROSS,
     CONSTANT_POWER,
     CURRENT,
-    CURVED,
     KVA,
-    SIDE,
 )
 from migwo_torch.grid.nodal.network import Array
 from migwo_torch.grid.nodal.response import CUTOFF_REACH, CUTOFF_SLOPE
@@ -68,21 +68,27 @@ def _sagging(law: Any, shares: float, at_min: Any, level: Any) -> Any:
 
 
 @inlined
-def _admittance(law: Any, curved: bool, level: Any, side: Any) -> tuple[Any, Any]:
-    inverse = 1.0 / minimum(maximum(level, law.min_pu), law.max_pu)
-    kw = law.kw_impedance + (law.kw_current + law.kw_power * inverse) * inverse
-    kvar = law.kvar_impedance + (law.kvar_current + law.kvar_power * inverse) * inverse
+def _by_shares(law: Any, inverse: Any) -> tuple[Any, Any]:
+    return (
+        law.kw_impedance + (law.kw_current + law.kw_power * inverse) * inverse,
+        law.kvar_impedance + (law.kvar_current + law.kvar_power * inverse) * inverse,
+    )
+
+
+@inlined
+def _admittance(law: Any, level: Any, side: Any) -> tuple[Any, Any]:
+    kw, kvar = _by_shares(law, 1.0 / minimum(maximum(level, law.min_pu), law.max_pu))
     sagging = law.min_pu - level
     if any_positive(sagging):
         shares = law.kw_impedance + law.kw_current + law.kw_power
         kw = where(sagging, _sagging(law, shares, kw, level), kw)
         shares = law.kvar_impedance + law.kvar_current + law.kvar_power
         kvar = where(sagging, _sagging(law, shares, kvar, level), kvar)
-    if curved and law.has_exponents:
+    if law.has_exponents:
         inside, logarithm = minimum(side - law.min_pu, law.max_pu - side), _log(level)
         kw = where(inside, _exp(logarithm * (law.kw_exponent - 2)), kw)
         kvar = where(inside, _exp(logarithm * (law.kvar_exponent - 2)), kvar)
-    if curved and law.cutoff_pu > 0:
+    if law.cutoff_pu > 0:
         reach = (law.cutoff_pu - level) * CUTOFF_SLOPE
         left = 1.0 / (1.0 + _exp(minimum(maximum(reach, -CUTOFF_REACH), CUTOFF_REACH)))
         kw, kvar = kw * left, kvar * left
@@ -91,31 +97,46 @@ def _admittance(law: Any, curved: bool, level: Any, side: Any) -> tuple[Any, Any
 
 
 @inlined
+def start_legs(work: Array, legs: Array, starts: Array, demand: Array, first: int) -> None:
+    """Set the legs' kVA, and their voltages as `Factors` says that they start."""
+    loading = splat(0.0)
+    for index in range(len(legs)):
+        start = starts[index]
+        p, q = load_column(demand, first, start.load)
+        write(work, legs[index].at + KVA, p * start.share, q * start.share)
+        loading = loading + (p * start.weight.real + q * start.weight.imag)
+    loading = minimum(maximum(loading, 0.0), MOST_LOADING)
+    for index in range(len(legs)):
+        base, sag = legs[index].constant, starts[index].sag
+        write(work, legs[index].at + ACROSS, base.real + loading * sag.real, base.imag + loading * sag.imag)
+
+
+@inlined
 def draw_currents(work: Array, legs: Array, laws: Array, waiting: Any, may_jump: bool) -> None:
     """Set the legs' currents from their voltages, in the lanes that are still `waiting`."""
+    some_done = any_positive(where(waiting, splat(0.0), splat(1.0)))
     for index in range(len(legs)):
         leg = legs[index]
         u_re, u_im = read(work, leg.at + ACROSS)
-        p, q = read(work, leg.at + KVA)
         squared = u_re * u_re + u_im * u_im
         if leg.kind == CONSTANT_POWER:
             kw = kvar = 1.0 / minimum(squared, leg.ceiling)
-            sagging = leg.floor - squared
         else:
-            kw = kvar = sagging = splat(1.0)
-        g, b = p * kw, q * kvar
-        if any_positive(sagging):
+            kw, kvar = _by_shares(laws[index], 1.0 / sqrt(minimum(squared, leg.ceiling)))
+        unusual = leg.floor - squared
+        if any_positive(unusual):
             law, level = laws[index], sqrt(squared)
             if may_jump:
-                store_at(work, leg.at + SIDE, level)
-            kw, kvar = _admittance(law, leg.kind == CURVED, level, load_at(work, leg.at + SIDE))
-            g = where(sagging, p * kw - law.anchor.real, g)
-            b = where(sagging, q * kvar + law.anchor.imag, b)
-        old_re, old_im = read(work, leg.at + CURRENT)
-        new_re, new_im = g * u_re + b * u_im, g * u_im - b * u_re
-        write(
-            work, leg.at + CURRENT, where(waiting, new_re, old_re), where(waiting, new_im, old_im)
-        )
+                store_at(work, leg.side, level)
+            own_kw, own_kvar = _admittance(law, level, load_at(work, leg.side))
+            kw, kvar = where(unusual, own_kw, kw), where(unusual, own_kvar, kvar)
+        p, q = read(work, leg.at + KVA)
+        g, b = p * kw - leg.anchor.real, q * kvar + leg.anchor.imag
+        i_re, i_im = g * u_re + b * u_im, g * u_im - b * u_re
+        if some_done:  # apart, because a masked store is slow
+            old_re, old_im = read(work, leg.at + CURRENT)
+            i_re, i_im = where(waiting, i_re, old_re), where(waiting, i_im, old_im)
+        write(work, leg.at + CURRENT, i_re, i_im)
 
 
 @inlined

@@ -15,10 +15,10 @@ from migwo_torch.grid.nodal.iteration.elimination import Factors, Row, Stage, fe
 from migwo_torch.grid.nodal.network import Array
 
 SLOT = 2 * LANES
-# A leg's slots follow each other: its current, voltage and kVA, and its side of a jump.
-CURRENT, ACROSS, KVA, SIDE = (SLOT * place for place in range(4))
+# A leg's slots follow each other: its current, voltage and kVA.
+CURRENT, ACROSS, KVA = (SLOT * place for place in range(3))
 ADD_PRODUCT, MULTIPLY, INVERT = range(3)  # the last also changes the sign
-CONSTANT_POWER, SHARES, CURVED = range(3)
+CONSTANT_POWER, SHARES = range(2)
 
 _AT, _NUMBER = np.uint32, np.complex128
 _ROW = np.dtype([("constant", _NUMBER), ("at", _AT), ("start", _AT), ("stop", _AT)], align=True)
@@ -27,11 +27,14 @@ _NODE = np.dtype([("constant", _NUMBER), ("at", _AT)], align=True)
 _LEG = np.dtype(
     [
         ("constant", _NUMBER),
+        ("anchor", _NUMBER),
+        # The squared levels between which it follows its shares; the floor is infinite if never.
         *((name, np.float64) for name in ("first_factor", "second_factor", "floor", "ceiling")),
-        *((name, _AT) for name in ("at", "first", "second", "kind")),
+        *((name, _AT) for name in ("at", "first", "second", "side", "kind")),
     ],
     align=True,
 )
+_START = np.dtype([("sag", _NUMBER), ("weight", _NUMBER), ("share", np.float64), ("load", np.int64)])
 
 
 class Program(NamedTuple):
@@ -39,6 +42,7 @@ class Program(NamedTuple):
     entries: Array
     legs: Array
     laws: Array  # the same legs, of `response.LEG`
+    starts: Array
     held: Array
     gain: Array
     tables: Array  # [tables, positions] values that depend on a control
@@ -95,7 +99,7 @@ class _Writer:
 def write_program(equations: Equations, factors: Factors) -> Program:
     writer, laws, controlled = _Writer(), equations.legs, equations.controlled
     for leg in range(len(laws)):
-        for key in (equations.unknowns + leg, *((name, leg) for name in ("across", "kva", "side"))):
+        for key in (equations.unknowns + leg, *((name, leg) for name in ("across", "kva"))):
             writer.at(key)
     stages = {
         name: writer.stage(getattr(factors, name)) for name in ("forward", "backward", "finish")
@@ -108,6 +112,9 @@ def write_program(equations: Equations, factors: Factors) -> Program:
     nodes = np.zeros(len(equations.voltage.constant), _NODE)
     nodes["constant"] = equations.voltage.constant
     nodes["at"] = [writer.at(next(iter(row), "zero")) for row in rows_of(equations.voltage.matrix)]
+    starts = np.zeros(len(laws), _START)
+    starts["sag"], starts["weight"] = factors.sag, factors.weight * laws["share"]
+    starts["share"], starts["load"] = laws["share"], laws["load"]
     fields = {
         "legs": _legs(equations, writer),
         "table_places": np.array([[*map(writer.at, tables)], owners], np.int64).T.copy(),
@@ -127,6 +134,7 @@ def write_program(equations: Equations, factors: Factors) -> Program:
         floats=SLOT * len(writer.slots),
         entries=np.array(writer.entries, _ENTRY),
         laws=laws,
+        starts=starts,
         held=equations.held.astype(np.int64),
         gain=np.ascontiguousarray(factors.gain),
         tables=np.concatenate([controlled.values, equations.offsets]).astype(complex, order="C"),
@@ -145,15 +153,17 @@ def _legs(equations: Equations, writer: _Writer) -> Array:
     for place, name in enumerate(("first", "second")):
         legs[name] = [writer.at(own[place][0]) for own in ends]
         legs[f"{name}_factor"] = [own[place][1].real for own in ends]
-    legs["constant"], legs["at"] = equations.across.constant, 4 * SLOT * np.arange(len(laws))
-    legs["floor"] = np.maximum(laws["min_pu"], laws["low_pu"]) ** 2
-    legs["ceiling"] = laws["max_pu"] ** 2
-    plain = laws["anchor"] == 0
+    legs["constant"], legs["at"] = equations.across.constant, 3 * SLOT * np.arange(len(laws))
+    curved = laws["has_exponents"] | (laws["cutoff_pu"] > 0)
+    legs["floor"] = np.where(curved, np.inf, np.maximum(laws["min_pu"], laws["low_pu"]) ** 2)
+    legs["ceiling"], legs["anchor"] = laws["max_pu"] ** 2, laws["anchor"]
+    jumps = laws["has_exponents"].tolist()
+    legs["side"] = [writer.at(("side", leg if own else None)) for leg, own in enumerate(jumps)]
+    plain = np.ones(len(laws), bool)
     for part in ("kw", "kvar"):
         plain &= (laws[f"{part}_impedance"] == 0) & (laws[f"{part}_current"] == 0)
         plain &= laws[f"{part}_power"] == 1
-    curved = laws["has_exponents"] | (laws["cutoff_pu"] > 0)
-    legs["kind"] = np.where(curved, CURVED, np.where(plain, CONSTANT_POWER, SHARES))
+    legs["kind"] = np.where(plain, CONSTANT_POWER, SHARES)
     return legs
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from migwo_torch.compute.memory import values_at_once
 from migwo_torch.grid.model import Convergence
 from migwo_torch.grid.nodal.equations import Affine, Equations, rows_of
-from migwo_torch.grid.nodal.iteration.elimination import Factors, Row, Stage
+from migwo_torch.grid.nodal.iteration.elimination import MOST_LOADING, Factors, Row, Stage
 from migwo_torch.grid.nodal.network import Array, matrix_of
 from migwo_torch.grid.nodal.response import LAST_JUMP, Response
 
@@ -59,6 +59,7 @@ class TensorIteration:
         self._amperes, self._sensors = map(self._figures, (equations.amperes, equations.sensors))
         self._balance_sheet = [*map(self._figures, equations.balance_sheet)]
         self._held, self._gain = self._tensor(equations.held), self._tensor(factors.gain)
+        self._sag, self._weight = (self._tensor(own)[:, None] for own in (factors.sag, factors.weight))
         starts = equations.network.line_starts
         longest = np.arange(np.diff(starts).max(initial=1))[:, None]
         self._line_rows = self._tensor(np.minimum(starts[:-1] + longest, starts[1:] - 1))
@@ -117,7 +118,8 @@ class TensorIteration:
         if len(self._core):
             tapped, core = self._factor_core(state, positions)
         kva = demand.T[legs["load"][:, 0]] * legs["share"]
-        kw, kvar, across = kva.real, kva.imag.clone(), self._across(state)
+        loading = (kva * self._weight.conj()).real.sum(0).clamp(0, MOST_LOADING)
+        kw, kvar, across = kva.real, kva.imag.clone(), self._across(state) + loading * self._sag
         waiting = torch.ones(count, dtype=torch.bool, device=self._device)
         for iteration in range(convergence.max_iterations):
             level = _magnitude(across)
