@@ -121,7 +121,9 @@ def _grid_model(feeder: mt.Feeder) -> Any:
     buses, lines, count = feeder.bus_data, feeder.line_data, len(feeder.buses)
     ends, volts = np.array(feeder.line_ends), np.array([1000 * bus.nominal_kv for bus in buses])
     ratio = np.array([line.ratio for line in lines], complex)
-    siemens = np.array([bus.shunt_kva + bus.idle_line_kva for bus in buses]).conj() * 1000 / volts**2
+    siemens = (
+        np.array([bus.shunt_kva + bus.idle_line_kva for bus in buses]).conj() * 1000 / volts**2
+    )
     referred = (volts[ends[:, 1]] / volts[ends[:, 0]] / np.abs(ratio)) ** 2
     np.add.at(siemens, ends[:, 0], referred * [line.from_shunt_siemens for line in lines])
     np.add.at(siemens, ends[:, 1], [line.to_shunt_siemens for line in lines])
@@ -171,7 +173,9 @@ def against_grid_model(name: str, feeder: mt.Feeder, scale: float) -> Row:
             output_component_types={"node": ["u_pu", "u_angle"]},
         )["node"]["u_pu"]
 
-    best = min(("iterative_current", "newton_raphson"), key=lambda m: fastest(lambda: batch(m), 1)[0])
+    best = min(
+        ("iterative_current", "newton_raphson"), key=lambda m: fastest(lambda: batch(m), 1)[0]
+    )
     own_s, peer_s, flow, theirs = _race(lambda: mt.power_flow(feeder, demand), lambda: batch(best))
     error = np.abs(flow.voltage_pu.abs().numpy() - theirs).max()
     require(error < 1e-6, f"{name}: voltages differ by {error:.1e} pu")
@@ -198,7 +202,9 @@ def rows(opendss: Path, scale: float) -> list[Row]:
         cases = [*((name, False) for name in _CIRCUITS), ("IEEE 123", True)]
         for name, active in cases:
             master, hours = _CIRCUITS[name]
-            found.append(against_opendss(name, opendss / master, max(8, round(scale * hours)), active))
+            found.append(
+                against_opendss(name, opendss / master, max(8, round(scale * hours)), active)
+            )
     else:
         print(f"{opendss} is absent, so OpenDSS is left out; give opendss=FOLDER")
     found.append(against_grid_model("33 buses with ties closed", ties_closed(), scale))

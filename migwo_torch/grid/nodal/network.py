@@ -82,7 +82,9 @@ class Network:
         controlled, width = self.controlled, self.conductors.shape[1]
         first, count = self.unknowns + len(self.legs), len(controlled.control)
         entries = first + controlled.row, controlled.column, controlled.at(positions)
-        kept = np.concatenate([np.arange(first), np.full(count, -1), np.arange(first, width - count)])
+        kept = np.concatenate(
+            [np.arange(first), np.full(count, -1), np.arange(first, width - count)]
+        )
         columns = selection(kept, width - count) + matrix_of(*entries, (width, width - count))
         changed: dict[str, Any] = {"controls": (), "sensors": (), "controlled": NO_CONTROLS}
         for name in ("conductors", "amperes"):

@@ -19,6 +19,7 @@ from migwo_torch.grid.nodal.network import Array, Network
 
 # The iteration holds voltages by a fixed, dense matrix, which is right for a few at small angles.
 _MOST_HELD, _WIDEST_ANGLE = 100, 0.5
+_ROUGHLY = Convergence(1e-2)  # the last step of Newton's method; the next would be its square
 _SENSED_AT_ONCE = 2**21  # values of the demand
 
 
@@ -39,14 +40,20 @@ class Solver:
     @cached_property
     def _factors(self) -> Factors | None:
         equations = self.equations
-        if len(equations.held) > _MOST_HELD:
-            return None
-        if (moved := self.newton.nominal) is None:
-            return eliminate(equations, None)
-        if not len(equations.held):
-            return eliminate(equations, moved[0])
-        widest = np.abs(np.angle(1 + moved / equations.base_pu)).max()
-        return eliminate(equations, None) if widest < _WIDEST_ANGLE else None
+        start = np.zeros((2, equations.unknowns), complex)
+        if len(equations.held):
+            if len(equations.held) > _MOST_HELD:
+                return None
+            moved = start if self.newton.nominal is None else self.newton.nominal
+            if np.abs(np.angle(1 + moved / equations.base_pu)).max() > _WIDEST_ANGLE:
+                return None
+        # Where loads jump there may be several solutions. From no load, the iteration finds the
+        # highest, as OpenDSS does.
+        elif not equations.legs["has_exponents"].any():
+            demand = np.array([[0.5], [1]]) * self.network.nominal_kva
+            states = self.newton.states(demand, np.tile(equations.start, (2, 1)), _ROUGHLY)
+            start = states[:, : equations.unknowns] if np.isfinite(states).all() else start
+        return eliminate(equations, start)
 
     @cached_property
     def nominal_positions(self) -> Array:

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from migwo_torch.grid.nodal.equations import Equations, admittance_of
-from migwo_torch.grid.nodal.network import Array
+from migwo_torch.grid.nodal.network import Array, apply
 
 Row = dict[int, complex]  # the factor on each of some entries of the state
-Stage = list[dict[int, Row]]  # levels of rows, by the entry they set; a level reads earlier ones
+Stage = dict[int, Row]  # by the entry that each sets, in an order in which they can run
 MOST_LOADING = 1.5
 _MOST_GROWTH = 1e6  # of a multiplier; beyond it, elimination without pivoting loses its digits
 _MOST_NEIGHBOURS = 16  # of a node that may go early
@@ -29,14 +29,17 @@ class Factors(NamedTuple):
     backward: Stage  # the watched nodes' voltages
     finish: Stage  # those of the rest
     gain: Array  # [held, held] the kvar that each holding leg draws for a pu too much at each
-    # A leg starts `sag` from its unloaded voltage, times a scenario's loading: the sum of
-    # Re(conj(weight) * kVA) over the legs, which is 1 for the nominal demand.
+    # A leg starts `sag[0] * x + sag[1] * x ** 2` from its unloaded voltage. The loading x is the
+    # sum of Re(conj(weight) * kVA) over the legs, which is 1 for the nominal demand.
     sag: Array
     weight: Array
 
 
-def eliminate(equations: Equations, nominal_pu: Array | None) -> Factors | None:
-    """`None` if the matrix needs pivoting. The nominal demand moves the voltages by `nominal_pu`."""
+def eliminate(equations: Equations, moved_pu: Array) -> Factors | None:
+    """`None` if the matrix needs pivoting.
+
+    `moved_pu` [2, unknowns] is what half and all of the nominal demand do to the voltages, or 0.
+    """
     size, balance = equations.unknowns, equations.balance
     rows: dict[int, Row] = {node: {node: 0j} for node in range(size)}
     sides: dict[int, Row] = {node: {} for node in range(size)}
@@ -95,12 +98,12 @@ def eliminate(equations: Equations, nominal_pu: Array | None) -> Factors | None:
     kva = equations.leg_kva(equations.network.nominal_kva[None])[0]
     across = equations.across.matrix[:, :size]
     return Factors(
-        forward=_levels(forward | sides),
+        forward=forward | sides,
         core=rows,
-        backward=_levels({n: row for n, row in reversed(backward.items()) if n in watched}),
-        finish=_levels(rest),
+        backward={node: row for node, row in reversed(backward.items()) if node in watched},
+        finish=rest,
         gain=_gain(equations),
-        sag=np.zeros(len(kva), complex) if nominal_pu is None else across @ nominal_pu,
+        sag=np.array([[4, -1], [-4, 2]]) @ apply(across, moved_pu),
         weight=np.sign(kva) / (np.abs(kva).sum() or 1),
     )
 
@@ -127,13 +130,14 @@ def fewest_first(
             heapq.heappush(heap, (len(rows[other]), depth[other], other))
 
 
-def _levels(rows: dict[int, Row]) -> Stage:
+def levels(rows: Stage) -> list[Stage]:
+    """Groups of rows that read only earlier groups, each with its shortest rows first."""
     depth: dict[int, int] = {}
-    levels: dict[int, dict[int, Row]] = defaultdict(dict)
+    found: dict[int, Stage] = defaultdict(dict)
     for node, row in rows.items():
         depth[node] = 1 + max((depth.get(column, 0) for column in row), default=0)
-        levels[depth[node]][node] = row
-    return [dict(sorted(levels[n].items(), key=lambda item: len(item[1]))) for n in sorted(levels)]
+        found[depth[node]][node] = row
+    return [dict(sorted(found[n].items(), key=lambda item: len(item[1]))) for n in sorted(found)]
 
 
 def _gain(equations: Equations) -> Array:

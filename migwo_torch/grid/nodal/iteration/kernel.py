@@ -46,8 +46,8 @@ def _value(work: Array, entries: Array, row: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _run_rows(work: Array, entries: Array, rows: Array) -> None:
-    for index in range(len(rows)):
+def _run_rows(work: Array, entries: Array, rows: Array, start: int, stop: int) -> None:
+    for index in range(np.uint32(start), np.uint32(stop)):
         real, imaginary = _value(work, entries, rows[index])
         write(work, rows[index].at, real, imaginary)
 
@@ -106,22 +106,25 @@ def solve_scenarios(
     source_kva: Array,
 ) -> None:
     """Fill `sensed` if it has rows, and else the other results, with NaN where one diverges."""
-    entries, legs, laws = program.entries, program.legs, program.laws
+    entries, legs, laws, tiles = program.entries, program.legs, program.laws, program.tiles
     for first in range(0, len(demand), LANES):
         start_legs(work, legs, program.starts, demand, first)
         _look_up(work, program.tables, program.table_places, positions, first)
-        _run_rows(work, entries, program.core)
+        _run_rows(work, entries, program.core, 0, len(program.core))
         _run_steps(work, program.factor_core)
         waiting = splat(1.0)
         for iteration in range(iterations):
             # A lane that has converged keeps its currents, so its neighbours cannot change it.
-            draw_currents(work, legs, laws, waiting, iteration < LAST_JUMP)
-            _run_rows(work, entries, program.forward)
+            for tile in range(len(tiles) - 1):
+                start, stop = tiles[tile, 0], tiles[tile + 1, 0]
+                draw_currents(work, legs, laws, start, stop, waiting, iteration < LAST_JUMP)
+                _run_rows(work, entries, program.forward, tiles[tile, 1], tiles[tile + 1, 1])
             _run_steps(work, program.solve_core)
-            _run_rows(work, entries, program.backward)
-            step = hold_voltages(
-                work, legs, laws, program.held, program.gain, move_legs(work, legs)
-            )
+            step = splat(0.0)
+            for tile in range(len(tiles) - 2, -1, -1):
+                _run_rows(work, entries, program.backward, tiles[tile, 2], tiles[tile + 1, 2])
+                step = move_legs(work, legs, tiles[tile, 0], tiles[tile + 1, 0], step)
+            step = hold_voltages(work, legs, laws, program.held, program.gain, step)
             waiting = where(waiting, step - tolerance * tolerance, waiting)
             if not any_positive(waiting):
                 break
@@ -137,7 +140,7 @@ def solve_scenarios(
                 real, imaginary = _value(work, entries, program.sensors[index])
                 store_column(sensed, first, index, real + spoil, imaginary + spoil)
             continue
-        _run_rows(work, entries, program.finish)
+        _run_rows(work, entries, program.finish, 0, len(program.finish))
         for index in range(len(program.nodes)):
             node = program.nodes[index]
             real, imaginary = read(work, node.at)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from migwo_torch.compute.compiling import inlined
 from migwo_torch.compute.vectors import (
     LANES,
@@ -18,9 +20,10 @@ from migwo_torch.compute.vectors import (
 from migwo_torch.grid.nodal.iteration.elimination import MOST_LOADING
 from migwo_torch.grid.nodal.iteration.program import (
     ACROSS,
-    CONSTANT_POWER,
     CURRENT,
     KVA,
+    SHARES,
+    UNLIMITED,
 )
 from migwo_torch.grid.nodal.network import Array
 from migwo_torch.grid.nodal.response import CUTOFF_REACH, CUTOFF_SLOPE
@@ -39,10 +42,10 @@ def write(work: Array, at: int, real: Any, imaginary: Any) -> None:
 
 @inlined
 def _exp(x: Any) -> Any:
-    """To 1e-13 from -40 to 40. LLVM's own would call the C library for each lane."""
-    small, total = x * (1 / 64), splat(1.0)
-    for term in range(14, 0, -1):
-        total = 1.0 + total * (small * (1.0 / term))
+    """To 1e-12 from -4 to 4, and 1e-4 to 40. LLVM's own would call the C library for each lane."""
+    small, total = x * (1 / 64), splat(1 / 5040)
+    for factorial in (720, 120, 24, 6, 2, 1, 1):
+        total = 1 / factorial + total * small
     for _ in range(6):
         total = total * total
     return total
@@ -50,11 +53,11 @@ def _exp(x: Any) -> Any:
 
 @inlined
 def _log(x: Any) -> Any:
-    """To 1e-13 from 0.2 to 5, by the series of artanh for the fourth root."""
+    """To 1e-12 from 0.3 to 3, by the series of artanh for the fourth root."""
     root = sqrt(sqrt(x))
     t = (root - 1.0) / (root + 1.0)
     total = splat(0.0)
-    for term in range(17, 0, -2):
+    for term in range(13, 0, -2):
         total = 1.0 / term + total * (t * t)
     return 8.0 * t * total
 
@@ -107,31 +110,45 @@ def start_legs(work: Array, legs: Array, starts: Array, demand: Array, first: in
         loading = loading + (p * start.weight.real + q * start.weight.imag)
     loading = minimum(maximum(loading, 0.0), MOST_LOADING)
     for index in range(len(legs)):
-        base, sag = legs[index].constant, starts[index].sag
-        write(work, legs[index].at + ACROSS, base.real + loading * sag.real, base.imag + loading * sag.imag)
+        base, sag, bend = legs[index].constant, starts[index].sag, starts[index].bend
+        u_re = base.real + loading * (sag.real + loading * bend.real)
+        u_im = base.imag + loading * (sag.imag + loading * bend.imag)
+        write(work, legs[index].at + ACROSS, u_re, u_im)
 
 
 @inlined
-def draw_currents(work: Array, legs: Array, laws: Array, waiting: Any, may_jump: bool) -> None:
+def _drawn(work: Array, leg: Any, law: Any, squared: Any, may_jump: bool) -> tuple[Any, Any]:
+    """The leg's conductance and susceptance, at the square of its level."""
+    if leg.kind == SHARES:
+        kw, kvar = _by_shares(law, 1.0 / sqrt(minimum(squared, leg.ceiling)))
+    else:
+        kw = kvar = 1.0 / minimum(squared, leg.ceiling)
+    unusual = leg.floor - squared
+    if any_positive(unusual):
+        level = sqrt(squared)
+        if may_jump:
+            store_at(work, leg.side, level)
+        own_kw, own_kvar = _admittance(law, level, load_at(work, leg.side))
+        kw, kvar = where(unusual, own_kw, kw), where(unusual, own_kvar, kvar)
+    p, q = read(work, leg.at + KVA)
+    return p * kw - leg.anchor.real, q * kvar + leg.anchor.imag
+
+
+@inlined
+def draw_currents(
+    work: Array, legs: Array, laws: Array, start: int, stop: int, waiting: Any, may_jump: bool
+) -> None:
     """Set the legs' currents from their voltages, in the lanes that are still `waiting`."""
     some_done = any_positive(where(waiting, splat(0.0), splat(1.0)))
-    for index in range(len(legs)):
+    for index in range(np.uint32(start), np.uint32(stop)):
         leg = legs[index]
         u_re, u_im = read(work, leg.at + ACROSS)
         squared = u_re * u_re + u_im * u_im
-        if leg.kind == CONSTANT_POWER:
-            kw = kvar = 1.0 / minimum(squared, leg.ceiling)
+        if leg.kind == UNLIMITED:
+            (p, q), inverse = read(work, leg.at + KVA), 1.0 / squared
+            g, b = p * inverse, q * inverse
         else:
-            kw, kvar = _by_shares(laws[index], 1.0 / sqrt(minimum(squared, leg.ceiling)))
-        unusual = leg.floor - squared
-        if any_positive(unusual):
-            law, level = laws[index], sqrt(squared)
-            if may_jump:
-                store_at(work, leg.side, level)
-            own_kw, own_kvar = _admittance(law, level, load_at(work, leg.side))
-            kw, kvar = where(unusual, own_kw, kw), where(unusual, own_kvar, kvar)
-        p, q = read(work, leg.at + KVA)
-        g, b = p * kw - leg.anchor.real, q * kvar + leg.anchor.imag
+            g, b = _drawn(work, leg, laws[index], squared, may_jump)
         i_re, i_im = g * u_re + b * u_im, g * u_im - b * u_re
         if some_done:  # apart, because a masked store is slow
             old_re, old_im = read(work, leg.at + CURRENT)
@@ -140,15 +157,16 @@ def draw_currents(work: Array, legs: Array, laws: Array, waiting: Any, may_jump:
 
 
 @inlined
-def move_legs(work: Array, legs: Array) -> Any:
-    """Set the legs' voltages from the nodes', and return the square of the largest move."""
-    step = splat(0.0)
-    for index in range(len(legs)):
+def move_legs(work: Array, legs: Array, start: int, stop: int, step: Any) -> Any:
+    """Set the legs' voltages from the nodes'. `step` grows to the square of the largest move."""
+    for index in range(np.uint32(start), np.uint32(stop)):
         leg = legs[index]
-        a_re, a_im = read(work, leg.first)
-        b_re, b_im = read(work, leg.second)
-        u_re = leg.constant.real + a_re * leg.first_factor + b_re * leg.second_factor
-        u_im = leg.constant.imag + a_im * leg.first_factor + b_im * leg.second_factor
+        u_re, u_im = read(work, leg.first)
+        u_re = leg.constant.real + u_re * leg.first_factor
+        u_im = leg.constant.imag + u_im * leg.first_factor
+        if leg.second_factor:
+            b_re, b_im = read(work, leg.second)
+            u_re, u_im = u_re + b_re * leg.second_factor, u_im + b_im * leg.second_factor
         old_re, old_im = read(work, leg.at + ACROSS)
         write(work, leg.at + ACROSS, u_re, u_im)
         d_re, d_im = u_re - old_re, u_im - old_im

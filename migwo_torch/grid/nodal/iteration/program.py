@@ -11,14 +11,16 @@ import numpy as np
 
 from migwo_torch.compute.vectors import LANES
 from migwo_torch.grid.nodal.equations import Affine, Equations, Products, rows_of
-from migwo_torch.grid.nodal.iteration.elimination import Factors, Row, Stage, fewest_first
+from migwo_torch.grid.nodal.iteration.elimination import Factors, Row, Stage, fewest_first, levels
 from migwo_torch.grid.nodal.network import Array
+from migwo_torch.grid.topology import NO_PARENT, subtree_ranges
 
 SLOT = 2 * LANES
 # A leg's slots follow each other: its current, voltage and kVA.
 CURRENT, ACROSS, KVA = (SLOT * place for place in range(3))
 ADD_PRODUCT, MULTIPLY, INVERT = range(3)  # the last also changes the sign
-CONSTANT_POWER, SHARES = range(2)
+UNLIMITED, CONSTANT_POWER, SHARES = range(3)
+_NODES_A_TILE = 256  # so that a tile's slots stay in the cache from its legs to its rows
 
 _AT, _NUMBER = np.uint32, np.complex128
 _ROW = np.dtype([("constant", _NUMBER), ("at", _AT), ("start", _AT), ("stop", _AT)], align=True)
@@ -34,7 +36,9 @@ _LEG = np.dtype(
     ],
     align=True,
 )
-_START = np.dtype([("sag", _NUMBER), ("weight", _NUMBER), ("share", np.float64), ("load", np.int64)])
+_START = np.dtype(
+    [*((name, _NUMBER) for name in ("sag", "bend", "weight")), ("share", float), ("load", np.int64)]
+)
 
 
 class Program(NamedTuple):
@@ -43,6 +47,7 @@ class Program(NamedTuple):
     legs: Array
     laws: Array  # the same legs, of `response.LEG`
     starts: Array
+    tiles: Array  # [tiles + 1, 3] where each starts in `legs`, `forward` and `backward`
     held: Array
     gain: Array
     tables: Array  # [tables, positions] values that depend on a control
@@ -81,7 +86,7 @@ class _Writer:
         return np.array(records, _ROW)
 
     def stage(self, stage: Stage) -> Array:
-        return self.rows((node, row, 0j) for level in stage for node, row in level.items())
+        return self.rows((node, row, 0j) for level in levels(stage) for node, row in level.items())
 
     def figures(self, affine: Affine) -> Array:
         pairs = zip(rows_of(affine.matrix), affine.constant.tolist(), strict=True)
@@ -96,14 +101,46 @@ class _Writer:
         return np.array([(code, *map(self.at, keys)) for code, *keys in steps], _AT).reshape(-1, 4)
 
 
+def _tiles(factors: Factors) -> dict[int, int]:
+    """The tile of each node of the iteration: runs of a depth-first walk, with the core last."""
+    rank = {node: place for place, node in enumerate(factors.backward)}
+    above = {
+        node: max(
+            (other for other in row if other in rank and other != node),
+            key=rank.__getitem__,
+            default=NO_PARENT,
+        )
+        for node, row in factors.backward.items()
+    }
+    tiles = {
+        n: (len(rank) - own.start) // _NODES_A_TILE for n, own in subtree_ranges(above).items()
+    }
+    return tiles | dict.fromkeys(factors.core, len(rank) // _NODES_A_TILE)
+
+
+def _by_tile(stage: Stage, tiles: dict[int, int], count: int) -> list[Stage]:
+    parts: list[Stage] = [{} for _ in range(count)]
+    for node, row in stage.items():
+        parts[tiles[node]][node] = row
+    return parts
+
+
 def write_program(equations: Equations, factors: Factors) -> Program:
     writer, laws, controlled = _Writer(), equations.legs, equations.controlled
-    for leg in range(len(laws)):
-        for key in (equations.unknowns + leg, *((name, leg) for name in ("across", "kva"))):
+    tiles = _tiles(factors)
+    count = 1 + max(tiles.values(), default=0)
+    own = [min(map(tiles.__getitem__, row), default=0) for row in rows_of(equations.across.matrix)]
+    order = np.argsort(own, kind="stable")
+    for leg in order.tolist():
+        for key in (equations.unknowns + leg, ("across", leg), ("kva", leg)):
             writer.at(key)
-    stages = {
-        name: writer.stage(getattr(factors, name)) for name in ("forward", "backward", "finish")
-    }
+    forward, backward = (
+        [writer.stage(part) for part in _by_tile(stage, tiles, count)]
+        for stage in (factors.forward, factors.backward)
+    )
+    finish = writer.stage(factors.finish)
+    edges = [np.searchsorted(np.sort(own), range(count + 1))]
+    edges += [np.cumsum([0, *map(len, parts)]) for parts in (forward, backward)]
     currents = range(equations.controlled_part.start, equations.width)
     entries = list(enumerate(zip(controlled.row.tolist(), controlled.column.tolist(), strict=True)))
     tables = [*(("entry", index) for index, _ in entries), *currents]
@@ -113,10 +150,10 @@ def write_program(equations: Equations, factors: Factors) -> Program:
     nodes["constant"] = equations.voltage.constant
     nodes["at"] = [writer.at(next(iter(row), "zero")) for row in rows_of(equations.voltage.matrix)]
     starts = np.zeros(len(laws), _START)
-    starts["sag"], starts["weight"] = factors.sag, factors.weight * laws["share"]
+    (starts["sag"], starts["bend"]), starts["weight"] = factors.sag, factors.weight * laws["share"]
     starts["share"], starts["load"] = laws["share"], laws["load"]
     fields = {
-        "legs": _legs(equations, writer),
+        "legs": _legs(equations, writer)[order],
         "table_places": np.array([[*map(writer.at, tables)], owners], np.int64).T.copy(),
         "core": writer.rows(core),
         "factor_core": writer.steps(factor_core),
@@ -133,14 +170,17 @@ def write_program(equations: Equations, factors: Factors) -> Program:
     return Program(
         floats=SLOT * len(writer.slots),
         entries=np.array(writer.entries, _ENTRY),
-        laws=laws,
-        starts=starts,
-        held=equations.held.astype(np.int64),
+        laws=laws[order],
+        starts=starts[order],
+        tiles=np.array(edges, np.int64).T.copy(),
+        held=np.argsort(order)[equations.held].astype(np.int64),
         gain=np.ascontiguousarray(factors.gain),
         tables=np.concatenate([controlled.values, equations.offsets]).astype(complex, order="C"),
         nodes=nodes,
         line_starts=equations.network.line_starts.astype(_AT),
-        **stages,
+        forward=np.concatenate(forward),
+        backward=np.concatenate(backward),
+        finish=finish,
         **fields,
     )
 
@@ -153,7 +193,8 @@ def _legs(equations: Equations, writer: _Writer) -> Array:
     for place, name in enumerate(("first", "second")):
         legs[name] = [writer.at(own[place][0]) for own in ends]
         legs[f"{name}_factor"] = [own[place][1].real for own in ends]
-    legs["constant"], legs["at"] = equations.across.constant, 3 * SLOT * np.arange(len(laws))
+    legs["constant"] = equations.across.constant
+    legs["at"] = [writer.at(equations.unknowns + leg) for leg in range(len(laws))]
     curved = laws["has_exponents"] | (laws["cutoff_pu"] > 0)
     legs["floor"] = np.where(curved, np.inf, np.maximum(laws["min_pu"], laws["low_pu"]) ** 2)
     legs["ceiling"], legs["anchor"] = laws["max_pu"] ** 2, laws["anchor"]
@@ -163,7 +204,8 @@ def _legs(equations: Equations, writer: _Writer) -> Array:
     for part in ("kw", "kvar"):
         plain &= (laws[f"{part}_impedance"] == 0) & (laws[f"{part}_current"] == 0)
         plain &= laws[f"{part}_power"] == 1
-    legs["kind"] = np.where(plain, CONSTANT_POWER, SHARES)
+    unlimited = (legs["floor"] == 0) & np.isinf(legs["ceiling"]) & (legs["anchor"] == 0)
+    legs["kind"] = np.where(plain, np.where(unlimited, UNLIMITED, CONSTANT_POWER), SHARES)
     return legs
 
 

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from migwo_torch.compute.memory import values_at_once
+from migwo_torch.compute.memory import in_pieces, values_at_once
 from migwo_torch.grid.model import Convergence
 from migwo_torch.grid.nodal.equations import Affine, Equations, rows_of
-from migwo_torch.grid.nodal.iteration.elimination import MOST_LOADING, Factors, Row, Stage
+from migwo_torch.grid.nodal.iteration.elimination import MOST_LOADING, Factors, Row, Stage, levels
 from migwo_torch.grid.nodal.network import Array, matrix_of
 from migwo_torch.grid.nodal.response import LAST_JUMP, Response
 
@@ -59,7 +59,9 @@ class TensorIteration:
         self._amperes, self._sensors = map(self._figures, (equations.amperes, equations.sensors))
         self._balance_sheet = [*map(self._figures, equations.balance_sheet)]
         self._held, self._gain = self._tensor(equations.held), self._tensor(factors.gain)
-        self._sag, self._weight = (self._tensor(own)[:, None] for own in (factors.sag, factors.weight))
+        self._sag, self._weight = (
+            self._tensor(own)[..., None] for own in (factors.sag, factors.weight)
+        )
         starts = equations.network.line_starts
         longest = np.arange(np.diff(starts).max(initial=1))[:, None]
         self._line_rows = self._tensor(np.minimum(starts[:-1] + longest, starts[1:] - 1))
@@ -77,25 +79,25 @@ class TensorIteration:
         return torch.from_numpy(np.ascontiguousarray(array)).to(self._device)
 
     def _stage(self, stage: Stage) -> list[_Rows]:
-        return [_Rows(level, self._device) for level in stage]
+        return [_Rows(level, self._device) for level in levels(stage)]
 
     def _figures(self, affine: Affine) -> _Rows:
         pairs = enumerate(zip(rows_of(affine.matrix), affine.constant.tolist(), strict=True))
         return _Rows({at: row | {-1: constant} for at, (row, constant) in pairs}, self._device)
 
     def sense(self, demand: Tensor, positions: Array, convergence: Convergence) -> Array:
-        found = [
-            self._sensors(self._settle(demand[rows], positions[rows], convergence)).T
-            for rows in self._pieces(len(demand))
-        ]
-        return torch.cat(found).cpu().numpy()
+        def work(rows: slice) -> Tensor:
+            return self._sensors(self._settle(demand[rows], positions[rows], convergence)).T.cpu()
+
+        return torch.cat([*in_pieces(work, len(demand), self._at_once(len(demand)))]).numpy()
 
     def solve(self, demand: Tensor, positions: Array, convergence: Convergence) -> list[Tensor]:
         count, equations = len(demand), self._equations
         voltage = demand.new_empty(count, len(equations.voltage.constant))
         current = demand.new_empty(count, self._line_rows.shape[1], dtype=torch.float64)
         loss, source = current.new_empty(count), demand.new_empty(count)
-        for rows in self._pieces(count):
+
+        def work(rows: slice) -> None:
             state = self._settle(demand[rows], positions[rows], convergence)
             _run(self._finish, state)
             voltage[rows] = self._voltage(state).T
@@ -103,12 +105,13 @@ class TensorIteration:
             powers = self._balance_sheet[0](state) * self._balance_sheet[1](state).conj()
             loss[rows] = powers.real.sum(0)
             source[rows] = powers[: len(equations.supplied.voltage.constant)].sum(0)
+
+        list(in_pieces(work, count, self._at_once(count)))
         return [voltage, current, loss, source]
 
-    def _pieces(self, count: int) -> list[slice]:
-        each = self._equations.width + len(self._core) ** 2 // 4
-        size = max(_LEAST_AT_ONCE, values_at_once(self._device) // each)
-        return [slice(start, start + size) for start in range(0, count, size)]
+    def _at_once(self, count: int) -> int:
+        each = self._equations.width + len(self._core) ** 2 // 4 + 1
+        return max(_LEAST_AT_ONCE, values_at_once(self._device, count * each) // each)
 
     def _settle(self, demand: Tensor, positions: Array, convergence: Convergence) -> Tensor:
         """The state but for its unwatched voltages, or NaN for a scenario that diverges."""
@@ -119,7 +122,8 @@ class TensorIteration:
             tapped, core = self._factor_core(state, positions)
         kva = demand.T[legs["load"][:, 0]] * legs["share"]
         loading = (kva * self._weight.conj()).real.sum(0).clamp(0, MOST_LOADING)
-        kw, kvar, across = kva.real, kva.imag.clone(), self._across(state) + loading * self._sag
+        across = self._across(state) + loading * (self._sag[0] + loading * self._sag[1])
+        kw, kvar = kva.real, kva.imag.clone()
         waiting = torch.ones(count, dtype=torch.bool, device=self._device)
         for iteration in range(convergence.max_iterations):
             level = _magnitude(across)
