@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import torch
 
 from migwo_torch.grid.circuit import LoadModel
 from migwo_torch.grid.nodal.network import Array
@@ -41,10 +42,10 @@ def legs_of(loads: Sequence[int], shares: Sequence[float], models: Sequence[Load
 
 
 class Response:
-    """The legs' laws for arrays of `library`, numpy or torch. `fields` are those of `LEG`."""
+    """The legs' laws for numpy arrays, or for tensors if `fields` holds those of `legs` so."""
 
-    def __init__(self, legs: Array, fields: Any = None, library: Any = np) -> None:
-        self._fields, self._library = legs if fields is None else fields, library
+    def __init__(self, legs: Array, fields: Any = None) -> None:
+        self._fields = legs if fields is None else fields
         self._has_floor = bool(legs["min_pu"].any() or legs["low_pu"].any())
         self._has_exponents = bool(legs["has_exponents"].any())
         self._has_cutoff = bool(legs["cutoff_pu"].any())
@@ -57,7 +58,8 @@ class Response:
         return self._part("kw", level, side), self._part("kvar", level, side)
 
     def _part(self, part: str, level: Any, side: Any) -> Any:
-        leg, where = self._fields, self._library.where
+        library: Any = np if isinstance(level, np.ndarray) else torch
+        leg, where = self._fields, library.where
         impedance, current, power, exponent = (leg[f"{part}_{name}"] for name in _LAW)
         lowest, highest, low = leg["min_pu"], leg["max_pu"], leg["low_pu"]
         below, above = side <= lowest, side > highest
@@ -71,5 +73,5 @@ class Response:
             found = where(leg["has_exponents"] & ~below & ~above, level ** (exponent - 2), found)
         if self._has_cutoff:
             reach = (CUTOFF_SLOPE * (leg["cutoff_pu"] - level)).clip(-CUTOFF_REACH, CUTOFF_REACH)
-            found = where(leg["cutoff_pu"] > 0, found / (1 + self._library.exp(reach)), found)
+            found = where(leg["cutoff_pu"] > 0, found / (1 + library.exp(reach)), found)
         return where(side <= low, 1.0, found) if self._has_floor else found

@@ -152,7 +152,7 @@ def strained():
     """Generators far apart in angle, which only Newton's method solves."""
     buses = [mt.Bus(0, 110, source_voltage_pu=1.02), mt.Bus(1, 110, 90e3 + 20e3j)]
     buses += [mt.Bus(n, 110, 10e3, 110e3, held_voltage_pu=1.03) for n in (2, 3)]
-    lines = [mt.Line(*ends, 6, 75) for ends in ((0, 1), (1, 2), (2, 3), (1, 3), (0, 1))]
+    lines = [mt.Line(*ends, 6, 55) for ends in ((0, 1), (1, 2), (2, 3), (1, 3), (0, 1))]
     return mt.build_feeder(buses, lines, name="strained")
 
 

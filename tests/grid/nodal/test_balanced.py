@@ -93,6 +93,9 @@ def test_switches_in_a_loop_share_the_current():
         flow = solve(feeder, backend=backend)
         assert flow.current_a.tolist() == pytest.approx([10, 10, 20])
         assert flow.loss_kw == pytest.approx(0, abs=1e-9) and flow.voltage_pu.tolist() == [1] * 3
+    demand = feeder.load_kva.requires_grad_()
+    mt.power_flow(feeder, demand).source_kva.real.backward()
+    assert demand.grad.tolist() == [1] * 3
 
 
 @pytest.mark.parametrize("ohm", [2e-8, 1e-6])

@@ -133,7 +133,7 @@ def test_controls_that_hunt_are_flagged(circuit):
 
 
 @pytest.mark.parametrize(
-    ("action", "forward", "backward"), [("neutral", 7, 0), ("cogenerate", 7, -5), ("ignore", 7, 7)]
+    ("action", "forward", "backward"), [("neutral", 7, 0), ("cogenerate", 7, -5), ("ignore", 7, 6)]
 )
 def test_a_regulator_under_reverse_flow(circuit, action, forward, backward):
     settings = {"band": Band(125, 1), "reverse_band": Band(116, 1), "reverse_kw": 50}

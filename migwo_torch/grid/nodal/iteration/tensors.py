@@ -51,7 +51,7 @@ class TensorIteration:
     def __init__(self, equations: Equations, factors: Factors, device: torch.device) -> None:
         self._equations, self._device, legs = equations, device, equations.legs
         fields = {name: self._tensor(legs[name].copy())[:, None] for name in legs.dtype.names or ()}
-        self._legs, self._response = fields, Response(legs, fields, torch)
+        self._legs, self._response = fields, Response(legs, fields)
         self._forward, self._backward, self._finish = map(
             self._stage, (factors.forward, factors.backward, factors.finish)
         )
