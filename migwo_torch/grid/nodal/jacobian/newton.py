@@ -84,6 +84,7 @@ class NewtonMethod:
         if not is_polar:
             return moved + change * np.minimum(1, _LONGEST_STEP_PU / step)[:, None], step
         relative = change / voltage
-        relative *= np.minimum(1, _LONGEST_STEP_PU / np.abs(relative.real).max(1, initial=0))[:, None]
+        longest = np.abs(relative.real).max(1, initial=0)
+        relative *= np.minimum(1, _LONGEST_STEP_PU / longest)[:, None]
         turned = np.expm1(1j * relative.imag)
         return moved + voltage * (relative.real * (1 + turned) + turned), step
