@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from migwo_torch.errors import InputError, raise_problems
+from migwo_torch.errors import InputError, choice_problem, raise_problems
 from migwo_torch.grid.elements import Bus, Line
 from migwo_torch.grid.topology import Supply, trace_supply
 from migwo_torch.limits import MAX_BUSES
@@ -59,6 +59,11 @@ def checked_supply(
         found.append("no bus is a source; mark the bus that supplies the feeder")
     raise_problems(name, found)
     return supply
+
+
+def check_controls(controls: str | None) -> None:
+    if controls is not None:
+        raise_problems("", [choice_problem("controls", controls, ("active", "fixed"))])
 
 
 def listed(names: Sequence[object]) -> str:

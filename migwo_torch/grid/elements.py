@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from migwo_torch.errors import number_problem
 
@@ -42,6 +42,18 @@ class Bus:
     @property
     def is_zip(self) -> bool:
         return any(self.impedance_shares) or any(self.current_shares)
+
+    def with_voltages(self, source: float | None, low: float | None, high: float | None) -> "Bus":
+        """With a source's magnitude, or another bus's limits, where they are given."""
+        if (own := self.source_voltage_pu) is not None:
+            return replace(
+                self, source_voltage_pu=own if source is None else own * (source / abs(own))
+            )
+        return replace(
+            self,
+            min_voltage_pu=self.min_voltage_pu if low is None or self.internal else low,
+            max_voltage_pu=self.max_voltage_pu if high is None or self.internal else high,
+        )
 
     def problems(self) -> list[str]:
         found = [

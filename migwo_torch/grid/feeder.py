@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import torch
 from torch import Tensor
 
-from migwo_torch.errors import InputError, choice_problem, raise_problems, suggest
+from migwo_torch.errors import InputError, suggest
 from migwo_torch.grid import checks
 from migwo_torch.grid.circuit import LoadShape
 from migwo_torch.grid.elements import Bus, BusName, Line
@@ -204,19 +204,9 @@ class Feeder:
 
         With `controls="fixed"`, taps and capacitors stay where the nominal load settles them.
         """
-        check_controls(controls)
-        buses, lines = list(self.bus_data), list(self.line_data)
-        for position, bus in enumerate(buses):
-            source = bus.source_voltage_pu
-            if source is not None and source_voltage_pu is not None:
-                source *= source_voltage_pu / abs(source)
-            low = bus.min_voltage_pu if min_voltage_pu is None else min_voltage_pu
-            high = bus.max_voltage_pu if max_voltage_pu is None else max_voltage_pu
-            if source is not None or bus.internal:
-                low, high = bus.min_voltage_pu, bus.max_voltage_pu
-            buses[position] = replace(
-                bus, source_voltage_pu=source, min_voltage_pu=low, max_voltage_pu=high
-            )
+        checks.check_controls(controls)
+        voltages = source_voltage_pu, min_voltage_pu, max_voltage_pu
+        buses, lines = [bus.with_voltages(*voltages) for bus in self.bus_data], [*self.line_data]
         if max_current_a is not None:
             lines = [
                 replace(line, max_current_a=max_current_a, end_weights=(1.0, 1.0)) for line in lines
@@ -227,11 +217,6 @@ class Feeder:
         self, buses: Sequence[Bus], lines: Sequence[Line], sites: Sequence[int]
     ) -> "Feeder":
         return _build(self.name, buses, lines, self.notes, (), sites).to(self.device)
-
-
-def check_controls(controls: str | None) -> None:
-    if controls is not None:
-        raise_problems("", [choice_problem("controls", controls, ("active", "fixed"))])
 
 
 def build_feeder(

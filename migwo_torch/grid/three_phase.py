@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from migwo_torch.errors import InputError, number_problem, raise_problems
-from migwo_torch.grid.checks import listed
+from migwo_torch.grid.checks import check_controls, listed
 from migwo_torch.grid.circuit import GROUND, Branch, Circuit, Load, LoadShape, Pair
 from migwo_torch.grid.elements import Bus, BusName, Line
-from migwo_torch.grid.feeder import Feeder, check_controls
+from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.nodal.assembly.sites import site_legs
 from migwo_torch.grid.nodal.assembly.three_phase import three_phase_network
 from migwo_torch.grid.nodal.model import NodalModel

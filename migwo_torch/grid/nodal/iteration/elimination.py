@@ -8,6 +8,7 @@ small matrix with its own taps, so no position of the controls needs another eli
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ Row = dict[int, complex]  # the factor on each of some entries of the state
 Stage = dict[int, Row]  # by the entry that each sets, in an order in which they can run
 MOST_LOADING = 1.5
 _MOST_GROWTH = 1e6  # of a multiplier; beyond it, elimination without pivoting loses its digits
+_MOST_PRODUCTS = 3e7  # some seconds of work; a denser network is left to Newton's method
 _MOST_NEIGHBOURS = 16  # of a node that may go early
 
 
@@ -36,7 +38,7 @@ class Factors(NamedTuple):
 
 
 def eliminate(equations: Equations, moved_pu: Array) -> Factors | None:
-    """`None` if the matrix needs pivoting.
+    """`None` if the matrix needs pivoting, or fills in too much.
 
     `moved_pu` [2, unknowns] is what half and all of the nominal demand do to the voltages, or 0.
     """
@@ -61,7 +63,8 @@ def eliminate(equations: Equations, moved_pu: Array) -> Factors | None:
     forward: dict[int, Row] = {}
     backward: dict[int, Row] = {}
 
-    def remove(node: int) -> None:
+    def remove(node: int) -> int:
+        """Returns how many products it took."""
         row, side = rows.pop(node), sides.pop(node)
         inverse = 1 / row.pop(node)
         upper = {other: -value * inverse for other, value in row.items()}
@@ -77,6 +80,7 @@ def eliminate(equations: Equations, moved_pu: Array) -> Factors | None:
                 changed[column] = changed.get(column, 0j) + factor * value
             for column, value in side.items():
                 its_side[column] = its_side.get(column, 0j) - factor * inverse * value
+        return len(row) ** 2
 
     def adds_little(node: int) -> bool:
         near = rows[node].keys()
@@ -87,8 +91,9 @@ def eliminate(equations: Equations, moved_pu: Array) -> Factors | None:
     try:
         for node in fewest_first(rows, rows.keys() - core - watched, adds_little):
             remove(node)
-        for node in fewest_first(rows, rows.keys() - core):
-            remove(node)
+        work = accumulate(map(remove, fewest_first(rows, rows.keys() - core)))
+        if any(products > _MOST_PRODUCTS for products in work):
+            return None
     except ZeroDivisionError:
         return None
     for node, row in backward.items():
