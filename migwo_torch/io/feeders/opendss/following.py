@@ -61,8 +61,6 @@ class Following:
     def _on_even_steps(self, kind: str, name: str) -> LoadShape | None:
         shape = self._objects.shapes.get(Name(kind, name))
         if shape is None:
-            if name:
-                self._draft.note("The engine's own shape {} is taken as constant.", name)
             return None
         active, reactive, hours = map(shape.values, ("active", "reactive", "hours"))
         if active is None:

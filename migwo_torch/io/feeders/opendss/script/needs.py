@@ -1,14 +1,16 @@
 """What an object must have been given, as the engine crashes the process where it is missing."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from migwo_torch.io.feeders.opendss.script.tokens import ScriptError
+from migwo_torch.io.feeders.opendss.script.tokens import ScriptError, Token, number
+from migwo_torch.io.feeders.opendss.script.values import integer
 
 _CONDUCTORS = ("wire", "wires", "cncable", "cncables", "tscable", "tscables")
+_SIZES = {"phases": 3, "windings": 2}  # by default
 
 # Before any of these properties, the object needs that one.
 _FIRST = {
-    "linegeometry": ((*_CONDUCTORS, "cond", "x", "h", "units", "spacing", "reduce"), "nconds"),
+    "linegeometry": ((*_CONDUCTORS, "cond", "x", "h", "units", "spacing"), "nconds"),
     "tcc_curve": (("c_array", "t_array"), "npts"),
     "sensor": (("kvs", "currents", "kws", "kvars", "clear"), "element"),
     "energymeter": (("peakcurrent",), "element"),
@@ -29,10 +31,21 @@ _IN_THE_END: dict[str, tuple[tuple[str, tuple[str, ...]], ...]] = {
 DATA_CLASSES = ("linegeometry", "tcc_curve")
 
 
-def check_order(kind: str, name: str, stated: Collection[str]) -> None:
+def check(
+    kind: str, name: str, token: Token, stated: Mapping[str, Token], is_watched: bool
+) -> None:
+    """Refuse a value that does not fit what the object has been given so far."""
     later, first = _FIRST.get(kind, ((), ""))
     if name in later and first not in stated:
         raise ScriptError(f"it comes before {first}; give {first} first")
+    if name == "phases" and kind not in ("line", "reactor", "vsource"):
+        integer(name, token, 1, 3)
+    if name == "nphases" and "nconds" in stated:
+        integer(name, token, 1, round(number(*stated["nconds"][1:])))
+    if is_watched and name in _SIZES:
+        before = number(*stated[name][1:]) if name in stated else _SIZES[name]
+        if number(*token[1:]) > before:
+            raise ScriptError("a control or meter is already sized for it; move this before them")
 
 
 def missing(kind: str, stated: Collection[str]) -> str | None:

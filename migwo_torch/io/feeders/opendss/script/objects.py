@@ -10,9 +10,9 @@ from migwo_torch.errors import suggest
 from migwo_torch.io.feeders.draft import Draft
 from migwo_torch.io.feeders.opendss.script import needs
 from migwo_torch.io.feeders.opendss.script.files import Files
-from migwo_torch.io.feeders.opendss.script.shapes import Curve, Shape
-from migwo_torch.io.feeders.opendss.script.tokens import ScriptError, Token, is_yes, shown
-from migwo_torch.io.feeders.opendss.script.values import integer, named_values, rebuilt, word
+from migwo_torch.io.feeders.opendss.script.shapes import Curve, Shape, default_shape
+from migwo_torch.io.feeders.opendss.script.tokens import ScriptError, Token, is_yes, shown, tokens
+from migwo_torch.io.feeders.opendss.script.values import named_values, rebuilt, word
 from migwo_torch.io.feeders.opendss.script.vocabulary import (
     CLASSES,
     KINDS,
@@ -93,7 +93,8 @@ class Objects:
         if target.kind == "circuit":
             if self.defined["vsource"]:
                 raise ScriptError("a second circuit starts here; put Clear before it")
-            self.defined["vsource"]["source"] = None
+            self.defined["vsource"]["source"] = self.defined["loadshape"]["default"] = None
+            self.shapes.setdefault(Name("loadshape", "default"), default_shape())
             source = Name("vsource", "source")
             return self.edit(source, given, f"new {word(str(target))}")
         if target.name in self.defined[target.kind]:
@@ -112,6 +113,9 @@ class Objects:
 
     def edit(self, target: Name, given: list[Token], start: str = "") -> list[str]:
         self.active, self.last_kind = target, target.kind
+        if not start and target.name not in self.defined[target.kind]:
+            self.draft.note("As in OpenDSS, edits of undefined objects are skipped: {}.", target)
+            return []
         if target.kind not in KINDS:
             for token in given if target in self.unmodelled else ():
                 if len(token.name) > 1 and spelt_out(token.name, ("enabled",)):
@@ -145,39 +149,36 @@ class Objects:
 
     def _property(self, target: Name, name: str, token: Token) -> list[str]:
         kind, stated = KINDS[target.kind][name], self._stated[str(target)]
-        needs.check_order(target.kind, name, stated)
-        if name == "geometry" or "curve" in name or name.endswith(("fast", "delayed")):
-            self._check(
-                Name("linegeometry" if name == "geometry" else "tcc_curve", token.value.lower())
-            )
+        value = token.value.lower()
+        needs.check(target.kind, name, token, stated, str(target) in self._watched)
         if name == "like":
             stated.update(self._stated[str(self._model(target, token))])
+        elif name == "geometry":
+            self._check(Name("linegeometry", value))
+        elif "curve" in name or name.endswith(("fast", "delayed")):
+            self._check(Name("tcc_curve", value))
+        elif name in ("element", "monitoredobj", "switchedobj", "transformer", "capacitor"):
+            self._watched.add(f"{name}.{value}" if name in KINDS else value)
+        elif name in ("cncables", "tscables"):
+            for cable in (item for item in tokens(value) if item.value):
+                self._model(Name(f"{name[:2]}data", ""), cable)
+        elif name.endswith("units") and not f"{value}e".startswith(_LENGTH_UNITS):
+            self.draft.note("OpenDSS takes these units of length as none: {}.", token.value)
+        elif kind == "d":
+            self.draft.note("Libraries are never loaded, so that of {} is not.", target)
         stated.pop(name, None)
         stated[name] = token
-        if kind == "d":
-            self.draft.note("Libraries are never loaded, so that of {} is not.", target)
-        if kind in ("d", "x"):
-            return []
-        if name.endswith("units") and not f"{token.value.lower()}e".startswith(_LENGTH_UNITS):
-            self.draft.note("OpenDSS takes these units of length as none: {}.", token.value)
         is_shape = name.removeprefix("t") in ("daily", "yearly", "duty")
-        if is_shape and token.value.lower() == "none":
+        if kind in ("d", "x") or (is_shape and value == "none"):
             return []
-        if name == "phases" and target.kind not in ("line", "reactor", "vsource"):
-            integer(name, token, 1, 3)
-        if name in ("element", "monitoredobj", "switchedobj", "transformer", "capacitor"):
-            watched = f"{name}.{token.value}" if name in KINDS else token.value
-            self._watched.add(watched.lower())
-        if name in ("phases", "windings") and str(target) in self._watched:
-            raise ScriptError("a control or meter is already sized for it; move this before them")
-        if name == "nphases" and "nconds" in stated:
-            integer(name, token, 1, integer("nconds", stated["nconds"], 1, 48))
         return [f"{name}={rebuilt(name, kind, token, self.files)}"]
 
     def _model(self, target: Name, like: Token) -> Name:
         model = Name(target.kind, like.value.lower())
         if model == target or model.name not in self.defined[model.kind]:
-            raise ScriptError(f"{shown(like.value)} is no other {target.kind}; define it first")
+            raise ScriptError(
+                f"there is no other {target.kind} {shown(like.value)}; define it first"
+            )
         return model
 
     def _filled(self, held: dict[Name, _Data], target: Name, values: _Values) -> _Data:
@@ -214,7 +215,7 @@ class Objects:
     def members(self, text: str) -> list[Name]:
         """What Enable or Disable means: one object, or with `*` a whole class."""
         kind, name = self.parse(text)
-        return [Name(kind, n) for n in self.defined[kind]] if name == "*" else [self.find(text)]
+        return [Name(kind, n) for n in self.defined[kind]] if name == "*" else [Name(kind, name)]
 
     def check_meters(self) -> None:
         for meter in self.members("energymeter.*"):

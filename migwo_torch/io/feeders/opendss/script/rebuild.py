@@ -128,7 +128,7 @@ class _Rebuilder:
         if given[0].name:  # Line.a.length=2, or length=2 for the active object
             owner, _, name = given[0].name.rpartition(".")
             if owner:
-                self.script.objects.find(owner)
+                self.script.objects.active = self.script.objects.parse(owner)
             return self._more([given[0]._replace(name=name), *given[1:]])
         command = spelt_out(given[0].value, COMMANDS)
         if command is None:
@@ -210,9 +210,9 @@ class _Rebuilder:
             return [line for name in members for line in objects.edit(name, switch)]
         if command == "select" and text.lower().startswith("circuit."):
             return []
-        target = objects.find(text)
         if command == "edit":
-            return objects.edit(target, given)
+            return objects.edit(objects.parse(text), given)
+        target = objects.find(text)
         if command == "select" or "enabled" not in KINDS.get(target.kind, ()):
             return []
         most = 12 if target.kind in ("transformer", "autotrans") else 2
@@ -227,6 +227,8 @@ class _Rebuilder:
                 value = rebuilt(name, vocabulary.OPTION_KINDS[name], token, self.files)
                 if name in ("maxiterations", "miniterations", "maxcontroliter"):
                     value = str(min(int(value), _MOST_ITERATIONS))
+                if name.endswith("frequency") and not float(value) > 0:
+                    raise ScriptError(f"{name} is {value}; give a frequency above 0")
                 self.script.options[name] = value
                 lines.append(f"set {name}={value}")
             elif name == "mode":

@@ -82,6 +82,14 @@ class Shape:
                 self.arrays[which] = values / (stated or np.abs(values).max() or 1)
 
 
+def default_shape() -> Shape:
+    """The one that the engine calls `default`."""
+    night = [0.677, 0.6256, 0.6087, 0.5833, 0.58028, 0.6025, 0.657, 0.7477]
+    day = [0.832, 0.88, 0.94, 0.989, 0.985, 0.98, 0.9898, 0.999]
+    evening = [1, 0.958, 0.936, 0.913, 0.876, 0.876, 0.828, 0.756]
+    return Shape(24, arrays={"active": np.array([*night, *day, *evening])})
+
+
 @dataclass
 class Curve:
     """An XYcurve, which has as many points as its arrays if it does not say."""
