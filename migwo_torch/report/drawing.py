@@ -14,6 +14,7 @@ GREY = "#767676"
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 40
 _MOST_TICKS = 35
+_DATE_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -53,7 +54,9 @@ def date_axis(axes: Any) -> None:
     from matplotlib import dates  # slow to import, and a report may have no plots
 
     locator = dates.AutoDateLocator(minticks=3, maxticks=9)
-    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    # The offset would name the month of the last tick, which is often past the data.
+    formatter = dates.ConciseDateFormatter(locator, _DATE_FORMATS, show_offset=False)
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.margins(x=0.01)
 
 

@@ -54,7 +54,7 @@ def draw_feeder(
             for at in (column, row)
         )
         axes.plot(
-            xs.ravel(), ys.ravel(), ":", color=GREY, linewidth=0.9, zorder=1, label="Closes a loop"
+            xs.ravel(), ys.ravel(), ":", color=BLACK, linewidth=0.9, zorder=1, label="Closes a loop"
         )
     sources = [bool(bus.source_voltage_pu) for bus in feeder.bus_data]
     size = float(np.clip(4000 / len(row), 6, 110))

@@ -42,13 +42,14 @@ AXES = {
     "battery.bus": "{near},{far}",
     "battery.final_soc": "free,near_start",
     "network.load_scale": "0.8,1.1",
-    "date": f"{DATES[0]},{DATES[1]}",
+    "forecast.source": "perfect,persistence",
+    "date": f"{DATES[1]},{DATES[2]}",
 }
 _folders = itertools.count()
 
 
 @settings(
-    max_examples=10,
+    max_examples=7,
     suppress_health_check=list(HealthCheck),
     phases=[Phase.explicit, Phase.generate],
 )
@@ -62,7 +63,7 @@ _folders = itertools.count()
 @example("day_ahead", "cost", "migwo", "zoned", ["seed", "optimizer"])
 @example("day_ahead", "loss", "gwo", "tight limits", ["objective", "battery.bus"])
 @example("soc0", "energy", "newton", "matpower", ["date"])
-@example("year", "peak", "custom", "tight limits", [])
+@example("year", "peak", "custom", "tight limits", ["forecast.source"])
 @example("year carried", "cost", "exact", "table", ["battery.final_soc"])
 @example("siting", "cost", "exact", "built in", ["battery.final_soc"])
 @example("power_flow", "loss", "gwo", "tight limits", ["network.load_scale"])
@@ -75,6 +76,7 @@ def test_each_figure_follows_from_the_tables(
     zoned.to_csv(tmp_path / "zoned.csv")
     (0.4 * zoned["load"] - 0.1).rename("$/kWh").to_csv(tmp_path / "zoned_prices.csv")
     unfit = {"date": task.startswith(("year", "siting")), "battery.bus": task == "siting"}
+    unfit["forecast.source"] = task == "power_flow"
     axes = [axis for axis in axes if not unfit.get(axis)]
     extra, near, far = INPUTS[source]
     arguments = [

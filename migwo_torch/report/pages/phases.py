@@ -115,7 +115,7 @@ def _taps(steps: pd.DataFrame, controls: list[str], sides: dict[str, str], figur
     for axes, control in zip(panels, controls, strict=True):
         _both_sides(axes, steps, _POSITION + control, "mean", sides)
         axes.set_title(label(control), loc="left", fontsize=9, pad=2)
-        axes.yaxis.get_major_locator().set_params(integer=True, nbins=3, min_n_ticks=1)
+        axes.yaxis.get_major_locator().set_params(integer=True, nbins=4)
     date_axis(panels[-1])
     figure.supylabel("Position", fontsize=10)
     legend(figure, panels[0])
