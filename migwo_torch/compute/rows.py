@@ -1,5 +1,6 @@
 """A workspace of wide vectors, and the transposing of scenarios into and out of it.
 
+A workspace is [planes, rows, lanes], so that a pass over some planes streams through just those.
 A row is 128 bytes: 16 float64 or 32 float32 lanes. That is several registers, whose independent
 chains hide the latency of a recurrence. Nothing here checks bounds.
 """
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from migwo_torch.compute.compiling import inlined
 from migwo_torch.compute.vectors import Lanes, indices, intrinsic, spread
@@ -18,40 +19,68 @@ Array = NDArray[Any]
 CACHE_LINE = 64
 ROW_BYTES = 2 * CACHE_LINE
 _TILE_BYTES = 16  # of one scenario: the width within which every CPU shuffles cheaply
+_RUN = 128  # columns that are moved together, so that their rows stay in cache
 
 
-def _lanes_of(work: Any) -> Lanes:
-    return Lanes(work.dtype, ROW_BYTES * 8 // work.dtype.bitwidth)
+def _lanes_of(work: Any, size: int = ROW_BYTES) -> Lanes:
+    return Lanes(work.dtype, size * 8 // work.dtype.bitwidth)
 
 
-def _row(context: Any, builder: Any, work: Any, array: Any, row: Any) -> Any:
-    data = context.make_array(work)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _lanes_of(work).vector.as_pointer()), [row])
+def new_workspace(planes: int, rows: int, real: DTypeLike) -> Array:
+    """Aligned to a cache line, with planes staggered so that they do not share cache sets."""
+    size = planes * (rows + (5 - rows) % 32) * ROW_BYTES
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    aligned = memory[-memory.ctypes.data % CACHE_LINE :][:size]
+    return aligned.view(real).reshape(planes, -1, ROW_BYTES // np.dtype(real).itemsize)
+
+
+def _vector_at(context: Any, builder: Any, work: Any, values: Any, size: int) -> Any:
+    array, plane, index = context.make_array(work)(context, builder, values[0]), *values[1:3]
+    rows = builder.extract_value(array.shape, 1)
+    start = builder.mul(builder.mul(plane, rows), rows.type(ROW_BYTES // size))
+    vectors = builder.bitcast(array.data, _lanes_of(work, size).vector.as_pointer())
+    return builder.gep(builder.gep(vectors, [start]), [index])
+
+
+def _access(size: int) -> tuple[Any, Any, Any]:
+    """Load, store and make vectors of `size` bytes. A number stands for all lanes."""
+
+    @intrinsic
+    def load(_: Any, work: Any, plane: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_vector_at(context, builder, work, values, size), align=4)
+
+        return _lanes_of(work, size)(work, types.intp, types.intp), generate
+
+    @intrinsic
+    def store(_: Any, work: Any, plane: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            vector = spread(context, builder, values[3], value, _lanes_of(work, size))
+            builder.store(vector, _vector_at(context, builder, work, values, size), align=4)
+
+        return types.void(work, types.intp, types.intp, value), generate
+
+    @intrinsic
+    def make(_: Any, work: Any, number: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return spread(context, builder, values[1], number, signature.return_type)
+
+        return _lanes_of(work, size)(work, number), generate
+
+    return load, store, make
+
+
+load_row, store_row, row_of = _access(ROW_BYTES)
+# Row r is the halves 2 r and 2 r + 1. Long formulas go by halves, to stay within AVX2's registers.
+load_half, store_half, half_of = _access(CACHE_LINE)
 
 
 @intrinsic
-def load_row(_: Any, work: Any, row: Any) -> Any:
-    return _lanes_of(work)(work, types.intp), lambda context, builder, _, values: builder.load(
-        _row(context, builder, work, *values), align=4
-    )
-
-
-@intrinsic
-def store_row(_: Any, work: Any, row: Any, value: Any) -> Any:
-    """Write a vector, or one number to every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = spread(context, builder, values[2], value, _lanes_of(work))
-        builder.store(vector, _row(context, builder, work, *values[:2]), align=4)
-
-    return types.void(work, types.intp, value), generate
-
-
-@intrinsic
-def row_of(_: Any, work: Any, number: Any) -> Any:
-    """A vector like a row of `work`, with one number in every lane."""
-    return _lanes_of(work)(work, number), lambda context, builder, _, values: spread(
-        context, builder, values[1], number, _lanes_of(work)
+def lanes_in(_: Any, work: Any) -> Any:
+    """The lanes in a row and the bytes of each, as constants."""
+    count, kind = _lanes_of(work).count, types.UniTuple(types.intp, 2)
+    return kind(work), lambda context, builder, *_: context.get_constant_generic(
+        builder, kind, (count, ROW_BYTES // count)
     )
 
 
@@ -64,6 +93,14 @@ def _read(_: Any, work: Any, address: Any) -> Any:
     return work.dtype(work, types.intp), lambda context, builder, _, values: builder.load(
         _at(builder, values[1], context.get_value_type(work.dtype)), align=1
     )
+
+
+@intrinsic
+def _write(_: Any, address: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[1], _at(builder, values[0], values[1].type), align=1)
+
+    return types.void(types.intp, number), generate
 
 
 @intrinsic
@@ -113,7 +150,7 @@ def _tile_mover(inwards: bool) -> Any:
             starts = []
             for n in range(side):
                 row = builder.load(builder.gep(table, [column.type(n)]))
-                start = _row(context, builder, work, array, row)
+                start = _vector_at(context, builder, work, (array, row.type(0), row), ROW_BYTES)
                 starts.append(
                     builder.gep(builder.bitcast(start, tile.element.as_pointer()), [lane])
                 )
@@ -159,43 +196,44 @@ def read_scenarios(
 ) -> None:
     """Read `count` scenarios of a complex matrix whose strides are the two steps, in bytes.
 
-    The real and imaginary parts of column c go to the rows `rows[2 c]` and `rows[2 c + 1]`.
-    Lanes left over get zeros.
+    The real and imaginary parts of column c go to the rows `rows[2 c]` and `rows[2 c + 1]`,
+    counted on through the planes. Lanes left over get zeros.
     """
-    lanes, size = work.shape[1], work.itemsize
+    lanes, size = lanes_in(work)
     side = _TILE_BYTES // size
     if count == lanes and column_step == 2 * size and len(rows) >= side:
-        for lane in range(0, lanes, CACHE_LINE // size):
-            for first in range(0, len(rows), side):
-                column = min(first, len(rows) - side)  # the last tile may overlap
-                start = address + lane * scenario_step + column * size
-                _tile_in(work, rows, column, lane, start, scenario_step)
+        for first in range(0, len(rows), _RUN):
+            for lane in range(0, lanes, CACHE_LINE // size):
+                for start in range(first, min(first + _RUN, len(rows)), side):
+                    column = min(start, len(rows) - side)  # the last tile may overlap
+                    tile = address + lane * scenario_step + column * size
+                    _tile_in(work, rows, column, lane, tile, scenario_step)
         return
     for column in range(0, len(rows), 2):
         start = address + column // 2 * column_step
         real = imaginary = row_of(work, 0.0)
         if count == lanes and scenario_step == 2 * size:
             real, imaginary = _read_pairs(work, start)
-        store_row(work, rows[column], real)
-        store_row(work, rows[column + 1], imaginary)
+        store_row(work, 0, rows[column], real)
+        store_row(work, 0, rows[column + 1], imaginary)
         if count < lanes or scenario_step != 2 * size:
             for lane in range(count):
-                work[rows[column], lane] = _read(work, start + lane * scenario_step)
-                work[rows[column + 1], lane] = _read(work, start + lane * scenario_step + size)
+                work[0, rows[column], lane] = _read(work, start + lane * scenario_step)
+                work[0, rows[column + 1], lane] = _read(work, start + lane * scenario_step + size)
 
 
 @inlined
-def write_scenarios(work: Array, rows: Array, matrix: Array, first: int, count: int) -> None:
-    """Write the `rows` of `work` as the columns of `count` rows of a real, contiguous `matrix`."""
-    lanes, size, step = work.shape[1], work.itemsize, matrix.strides[0]
-    side = _TILE_BYTES // size
+def write_scenarios(work: Array, rows: Array, address: int, count: int) -> None:
+    """Write `rows` as the columns of `count` scenarios, in a real matrix with no gaps."""
+    lanes, size = lanes_in(work)
+    side, step = _TILE_BYTES // size, len(rows) * size
     if count == lanes and len(rows) >= side:
-        for lane in range(0, lanes, CACHE_LINE // size):
-            address = np.intp(matrix.ctypes.data) + (first + lane) * step
-            for start in range(0, len(rows), side):
-                column = min(start, len(rows) - side)
-                _tile_out(work, rows, column, lane, address + column * size, step)
+        for run in range(0, len(rows), _RUN):
+            for lane in range(0, lanes, CACHE_LINE // size):
+                for start in range(run, min(run + _RUN, len(rows)), side):
+                    column = min(start, len(rows) - side)
+                    _tile_out(work, rows, column, lane, address + lane * step + column * size, step)
     else:
-        for column in range(len(rows)):
-            for lane in range(count):
-                matrix[first + lane, column] = work[rows[column], lane]
+        for lane in range(count):
+            for column in range(len(rows)):
+                _write(address + lane * step + column * size, work[0, rows[column], lane])

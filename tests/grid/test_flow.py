@@ -1,6 +1,7 @@
 import multiprocessing
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from cases import newton, one_line, one_line_loss_kw, random_elements, random_feeders
@@ -105,6 +106,40 @@ def test_a_bad_scenario_changes_no_bit_of_another(backend, poison, count):
     for name in FIGURES:
         assert torch.equal(getattr(flow, name)[others], getattr(clean, name)[others])
         assert getattr(flow, name)[5].isnan().all()
+
+
+@pytest.mark.parametrize("dtype", [torch.complex128, torch.complex64])
+@given(feeder=random_feeders(transformers=True))
+def test_no_bit_depends_on_the_layout_or_on_the_other_scenarios(feeder, dtype):
+    demand = (varied(feeder, 70) * torch.linspace(-4, 4, 70)[:, None]).to(dtype)
+    expected = mt.power_flow(feeder, demand)
+    spaced = torch.zeros(140, 2 * len(feeder.buses) + 1, dtype=dtype)
+    spaced[::2, 1::2] = demand
+    frame = pd.DataFrame(demand.numpy())
+    every, some = slice(None), slice(5, None, 2)
+    for given_as, rows in (
+        (demand.T.contiguous().T, every),
+        (spaced[::2, 1::2], every),
+        (demand.conj().resolve_conj().conj(), every),
+        (frame, every),
+        (demand[some], some),
+        (demand[69], 69),
+        (demand[40].expand(33, -1), [40] * 33),
+    ):
+        flow = mt.power_flow(feeder, given_as)
+        for name in FIGURES:
+            found, wanted = getattr(flow, name), getattr(expected, name)[rows]
+            torch.testing.assert_close(found, wanted, atol=0, rtol=0, equal_nan=True)
+
+
+def test_single_precision_holds_along_a_chain_of_ten_thousand_buses():
+    buses = [mt.Bus(n, 11, 0.3 + 0.1j, source_voltage_pu=None if n else 1) for n in range(10_000)]
+    feeder = mt.build_feeder(buses, [mt.Line(n, n + 1, 5e-4, 3e-4) for n in range(9999)])
+    double, single = (
+        mt.power_flow(feeder, feeder.load_kva.to(t)) for t in (torch.cdouble, torch.cfloat)
+    )
+    assert (single.voltage_pu - double.voltage_pu).abs().max() < 1e-5
+    assert single.loss_kw == pytest.approx(double.loss_kw, rel=2e-4)
 
 
 @BACKENDS

@@ -3,7 +3,7 @@
 They sum powers where the paper sums currents. That has the same solution, needs no angles until
 the end, and gains twice the digits in a sweep. With v = |V|^2, and S all that a node feeds:
 
-    backward:  l = |S|^2 / v,  sent = S + z l,  fall = Re(conj(z) (S + sent))
+    backward:  l = |S|^2 / v,  sent = S + z l,  fall = 2 Re(conj(z) sent) - |z|^2 l
     forward:   v = v_parent - fall
     finally:   V = V_parent (1 - z conj(sent) / v_parent),  |I|^2 = |sent|^2 / v_parent
 
@@ -20,6 +20,9 @@ from numpy.typing import DTypeLike, NDArray
 from migwo_torch.grid.radial.tree import Tree
 
 RUNAWAY = 1e3  # a step of v from which no sweep comes back
+# The first sweep takes losses at 1 pu, so its v - 1 falls short by about this times its cube: by a
+# quarter on one line, and a little more with the load spread out. Making that up saves a sweep.
+FIRST_SHORTFALL = 0.3
 LINKS = (
     "parent",  # the number of nodes stands for the root
     "own_slot",  # -1 for a first child
@@ -30,6 +33,7 @@ LINKS = (
 CONSTANTS = (
     "r",
     "x",
+    "squared_impedance",
     "shunt_kw",  # what all shunts at the bus draw at 1 pu
     "shunt_kvar",
     "scale_re",
@@ -70,6 +74,7 @@ def node_tables(tree: Tree, real: DTypeLike) -> NodeTables:
     impedance, scale = tree.impedance.numpy(), tree.scale.numpy()
     constants = (
         *parts(impedance),
+        abs(impedance) ** 2,
         *parts(tree.shunt.numpy().conj()),
         *parts(scale),
         abs(scale) ** 2,

@@ -5,79 +5,104 @@ from typing import Any
 import numpy as np
 
 from migwo_torch.compute.compiling import inlined
-from migwo_torch.compute.rows import CACHE_LINE, Array, load_row, row_of, store_row
+from migwo_torch.compute.rows import (
+    CACHE_LINE,
+    Array,
+    half_of,
+    load_half,
+    load_row,
+    row_of,
+    store_half,
+    store_row,
+)
 from migwo_torch.compute.vectors import absolute, any_positive, maximum, prefetch, where
-from migwo_torch.grid.radial.node_tables import RUNAWAY
+from migwo_torch.grid.radial.node_tables import FIRST_SHORTFALL, RUNAWAY
 
-# A node's rows: its demand, v - 1, the fall of v along its line, and the power sent into that.
-# The root's come after the last node's, with what the sources supply; then two for each slot.
-P, Q, RISE, FALL, SENT_P, SENT_Q = range(6)
-NODE_ROWS, SLOT_ROWS = 6, 2
+# The workspace's planes: demand, v - 1, the fall of v along the line, and the power sent into it.
+# Each has a row for every node, then the root's with what the sources supply, then the slots'.
+PLANES = 6
+P, Q, RISE, FALL, SENT_P, SENT_Q = range(PLANES)
+_ACTIVE = FALL  # of the root: 1 in the lanes that are still being swept
+
+# Kinds of sweep. The early ones are not tested, so they touch only the first three planes.
+_FLAT, _SECOND, _THIRD, _TESTED, _SOME_SETTLED = range(5)
 
 
 @inlined
-def slot_row(links: Array, slot: int) -> int:
-    return (len(links) + 1) * NODE_ROWS + slot * SLOT_ROWS
-
-
-@inlined
-def _store_active(work: Array, row: int, value: Any, some_settled: bool, active: Any) -> None:
+def _keep(work: Array, plane: int, half: int, value: Any, kind: int, active: Any) -> None:
     """A settled lane keeps its rows, so that no result depends on its neighbours."""
-    if some_settled:  # by arithmetic, because a masked store is slow on AMD processors
-        value = active * value + (1.0 - active) * load_row(work, row)
-    store_row(work, row, value)
+    if kind == _SOME_SETTLED:  # by arithmetic, because a masked store is slow on AMD processors
+        value = active * value + (1.0 - active) * load_half(work, plane, half)
+    store_half(work, plane, half, value)
 
 
 @inlined
-def _backward(
-    work: Array, links: Array, constants: Array, shunts: bool, active: Any, ahead: Any, sweep: int
-) -> None:
-    below_p = below_q = zero = row_of(work, 0.0)
-    some_settled = any_positive(1.0 - active)
-    to_read, a_node, a_sweep, to_write, _ = ahead
-    to_read, to_write = to_read + sweep * a_sweep, to_write + sweep * len(links) * CACHE_LINE
-    for done in range(len(links)):
-        prefetch(to_read + done * a_node)
-        prefetch(to_write + done * CACHE_LINE)
-        node = len(links) - 1 - done
-        row, link, constant = node * NODE_ROWS, links[node], constants[node]
-        v = 1.0 + load_row(work, row + RISE)
-        p, q = load_row(work, row + P), load_row(work, row + Q)
-        if shunts:
-            p, q = p + constant.shunt_kw * v, q + constant.shunt_kvar * v
-        p, q = p + below_p, q + below_q
-        squared = (p * p + q * q) * (1.0 / v)
-        below_p, below_q = p + constant.r * squared, q + constant.x * squared
-        fall = constant.r * (p + below_p) + constant.x * (q + below_q)
-        _store_active(work, row + FALL, fall, some_settled, active)
-        _store_active(work, row + SENT_P, below_p, some_settled, active)
-        _store_active(work, row + SENT_Q, below_q, some_settled, active)
-        if link.next_slot >= 0:
-            below_p += load_row(work, slot_row(links, link.next_slot) + P)
-            below_q += load_row(work, slot_row(links, link.next_slot) + Q)
-        if link.own_slot >= 0:
-            store_row(work, slot_row(links, link.own_slot) + P, below_p)
-            store_row(work, slot_row(links, link.own_slot) + Q, below_q)
-            below_p = below_q = zero
-    _store_active(work, len(links) * NODE_ROWS + SENT_P, below_p, some_settled, active)
-    _store_active(work, len(links) * NODE_ROWS + SENT_Q, below_q, some_settled, active)
+def _send(
+    work: Array, own: int, root: int, link: Any, constant: Any, shunts: bool, kind: int, below: Any
+) -> Any:
+    """A node's step of the backward sweep. `own` and `root` count half rows."""
+    p, q = load_half(work, P, own), load_half(work, Q, own)
+    rise = half_of(work, 0.0) if kind == _FLAT else load_half(work, RISE, own)  # eq. 31
+    v = 1.0 + rise
+    if kind == _SECOND:
+        v += FIRST_SHORTFALL * rise * (rise * rise)
+    if shunts:
+        p, q = p + constant.shunt_kw * v, q + constant.shunt_kvar * v
+    p, q = p + below[0], q + below[1]
+    squared = (p * p + q * q) * (1.0 / v)
+    p, q = p + constant.r * squared, q + constant.x * squared
+    fall = (constant.r + constant.r) * p + (constant.x + constant.x) * q
+    fall -= constant.squared_impedance * squared
+    if kind < _TESTED:
+        store_half(work, RISE, own, fall)
+    else:
+        active = load_half(work, _ACTIVE, root)
+        _keep(work, FALL, own, fall, kind, active)
+        _keep(work, SENT_P, own, p, kind, active)
+        _keep(work, SENT_Q, own, q, kind, active)
+    if link.next_slot >= 0:
+        slot = root + 2 * (1 + link.next_slot)
+        p, q = p + load_half(work, P, slot), q + load_half(work, Q, slot)
+    if link.own_slot >= 0:
+        slot = root + 2 * (1 + link.own_slot)
+        store_half(work, P, slot, p)
+        store_half(work, Q, slot, q)
+        p = q = half_of(work, 0.0)
+    return p, q
 
 
 @inlined
-def _forward(work: Array, links: Array, ahead: Any, sweep: int) -> Any:
+def _sweep(
+    work: Array, links: Array, constants: Array, shunts: bool, kind: int, ahead: Any, number: int
+) -> Any:
     """Returns the largest step of v, or NaN where a power is not finite."""
+    nodes, root = len(links), len(links)
+    to_read, a_node, a_sweep, voltage, current = ahead
+    to_read, voltage = to_read + number * a_sweep, voltage + number * nodes * CACHE_LINE
+    current += number * nodes * (CACHE_LINE // 2)
+    first = second = half_of(work, 0.0), half_of(work, 0.0)
+    for done in range(nodes):
+        prefetch(to_read + done * a_node)
+        prefetch(voltage + done * CACHE_LINE)
+        node = nodes - 1 - done
+        own, link, constant = 2 * node, links[node], constants[node]
+        first = _send(work, own, 2 * root, link, constant, shunts, kind, first)
+        second = _send(work, own + 1, 2 * root + 1, link, constant, shunts, kind, second)
+    if kind >= _TESTED:
+        for half, (p, q) in ((2 * root, first), (2 * root + 1, second)):
+            active = load_half(work, _ACTIVE, half)
+            _keep(work, SENT_P, half, p, kind, active)
+            _keep(work, SENT_Q, half, q, kind, active)
+
     rise = largest = row_of(work, 0.0)
-    to_write = ahead[4] + sweep * len(links) * (CACHE_LINE // 2)
-    for node in range(len(links)):
-        prefetch(to_write + node * (CACHE_LINE // 2))
-        row = node * NODE_ROWS
+    for node in range(nodes):
+        prefetch(current + node * (CACHE_LINE // 2))
         if links[node].own_slot >= 0:
-            rise = load_row(work, links[node].parent * NODE_ROWS + RISE)
-        rise -= load_row(work, row + FALL)
-        largest = maximum(largest, absolute(rise - load_row(work, row + RISE)))
-        store_row(work, row + RISE, rise)
-    root = len(links) * NODE_ROWS
-    return largest + 0.0 * (load_row(work, root + SENT_P) + load_row(work, root + SENT_Q))
+            rise = load_row(work, RISE, links[node].parent)
+        rise -= load_row(work, RISE if kind < _TESTED else FALL, node)
+        largest = maximum(largest, absolute(rise - load_row(work, RISE, node)))
+        store_row(work, RISE, node, rise)
+    return largest + 0.0 * (load_row(work, SENT_P, root) + load_row(work, SENT_Q, root))
 
 
 @inlined
@@ -94,12 +119,22 @@ def converge(
 
     Meanwhile memory is fetched from the addresses `ahead`.
     """
-    for node in range(len(links) + 1):
-        store_row(work, node * NODE_ROWS + RISE, 0.0)  # eq. 31
+    # A constant kind gives a sweep a loop of its own, with no tests in it.
+    early = min(3 if tolerance < 1e-6 else 2, iterations - 1)
+    if early:
+        _sweep(work, links, constants, shunts, _FLAT, ahead, 0)
+    else:
+        for node in range(len(links)):
+            store_row(work, RISE, node, 0.0)
+    if early > 1:
+        _sweep(work, links, constants, shunts, _SECOND, ahead, 1)
+    if early > 2:
+        _sweep(work, links, constants, shunts, _THIRD, ahead, 2)
     active, zero, spoil = row_of(work, 1.0), row_of(work, 0.0), row_of(work, np.nan)
-    for sweep in range(iterations):
-        _backward(work, links, constants, shunts, active, ahead, min(sweep, 3))
-        step = _forward(work, links, ahead, min(sweep, 3))
+    for number in range(early, iterations):
+        store_row(work, _ACTIVE, len(links), active)
+        kind = _TESTED + any_positive(1.0 - active)
+        step = _sweep(work, links, constants, shunts, kind, ahead, min(number, 3))
         spoil = where(active, where(tolerance - step, zero, spoil), spoil)
         active = where(spoil + 1.0, zero, where(RUNAWAY - step, active, zero))
         if not any_positive(active):
@@ -108,14 +143,14 @@ def converge(
 
 
 @inlined
-def line_of(work: Array, row: int, link: Any, constant: Any, shunts: bool) -> Any:
-    """The power sent over v_parent, the line's squared amperes, and the kW lost at the node."""
-    above = 1.0 + load_row(work, link.parent * NODE_ROWS + RISE)
-    p, q, inverse = load_row(work, row + SENT_P), load_row(work, row + SENT_Q), 1.0 / above
+def line_of(work: Array, own: int, parent: int, constant: Any, shunts: bool) -> Any:
+    """For half the lanes: the power sent over v_parent, the squared amperes, and the kW lost."""
+    above = 1.0 + load_half(work, RISE, parent)
+    p, q, inverse = load_half(work, SENT_P, own), load_half(work, SENT_Q, own), 1.0 / above
     squared = (p * p + q * q) * inverse
     loss = constant.r * squared
     if shunts:
-        v = 1.0 + load_row(work, row + RISE)
+        v = 1.0 + load_half(work, RISE, own)
         in_p, in_q = p + constant.upstream_kw * above, q + constant.upstream_kvar * above
         out_p = p - loss - constant.downstream_kw * v
         out_q = q - constant.x * squared - constant.downstream_kvar * v

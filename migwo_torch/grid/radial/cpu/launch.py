@@ -1,6 +1,6 @@
 """The load flow on a CPU: hands the numba kernels the tensors' memory, a piece to each thread."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from migwo_torch.compute import buffers
-from migwo_torch.compute.rows import CACHE_LINE, ROW_BYTES, Array
+from migwo_torch.compute.rows import new_workspace
 from migwo_torch.compute.threads import run_in_threads
 from migwo_torch.grid.model import Convergence, PowerFlow
 from migwo_torch.grid.radial.cpu import kernel
-from migwo_torch.grid.radial.cpu.block_sweep import NODE_ROWS, SLOT_ROWS
+from migwo_torch.grid.radial.cpu.block_sweep import PLANES
 from migwo_torch.grid.radial.node_tables import node_tables
 from migwo_torch.grid.radial.tree import Tree
 
@@ -26,29 +26,30 @@ class _Prepared:
         self.complex = np.dtype(np.complex64 if dtype == torch.complex64 else np.complex128)
         self.real = np.finfo(self.complex).dtype
         self.buses, self.lines = len(tree), len(tree.node_of_line)
-        self.lanes, self.least_blocks = (
-            ROW_BYTES // self.real.itemsize,
-            _LEAST_NODES_A_PIECE // len(tree),
-        )
         links, constants, slots = node_tables(tree, self.real)
-        bus_rows = tree.node_of_bus.numpy()[:, None] * NODE_ROWS + (kernel.V_RE, kernel.V_IM)
-        self.tables = links, constants, bus_rows.ravel()
-        self.line_rows = tree.node_of_line.numpy() * NODE_ROWS + kernel.AMPERES
-        self._bytes = ((len(tree) + 1) * NODE_ROWS + slots * SLOT_ROWS) * ROW_BYTES
-        self._idle: list[Array] = []
+        self._rows = len(tree) + 1 + slots
+        self._idle = [new_workspace(PLANES, self._rows, self.real)]
+        _, plane, self.lanes = self._idle[0].shape
+        bus_rows = tree.node_of_bus.numpy()[:, None] + (kernel.V_RE * plane, kernel.V_IM * plane)
+        self._tables = links, constants, bus_rows.ravel()
+        self.line_rows = tree.node_of_line.numpy() + kernel.AMPERES * plane
+        self._least_blocks = _LEAST_NODES_A_PIECE // len(tree)
 
     def run(self, function: Any, blocks: int, *arguments: Any) -> None:
-        def run_piece(start: int, stop: int) -> None:
-            try:
-                work = self._idle.pop()
-            except IndexError:
-                memory = np.zeros(self._bytes + CACHE_LINE, np.uint8)
-                aligned = memory[-memory.ctypes.data % CACHE_LINE :][: self._bytes]
-                work = aligned.view(self.real).reshape(-1, self.lanes)
-            function(work, *self.tables, *arguments, start, stop)
-            self._idle.append(work)
+        if blocks == 1:
+            self._run_piece(function, arguments, 0, 1)
+        else:
+            run_in_threads(
+                partial(self._run_piece, function, arguments), blocks, self._least_blocks
+            )
 
-        run_in_threads(run_piece, blocks, self.least_blocks)
+    def _run_piece(self, function: Any, arguments: Any, start: int, stop: int) -> None:
+        try:
+            work = self._idle.pop()
+        except IndexError:
+            work = new_workspace(PLANES, self._rows, self.real)
+        function(work, *self._tables, *arguments, start, stop)
+        self._idle.append(work)
 
 
 _prepared = lru_cache(maxsize=8)(_Prepared)
@@ -56,29 +57,35 @@ _prepared = lru_cache(maxsize=8)(_Prepared)
 
 def solve(tree: Tree, demand: Tensor, convergence: Convergence) -> PowerFlow:
     """For `demand` [..., buses], which is read where it lies."""
-    own, batch = _prepared(tree, demand.dtype), demand.shape[:-1]
-    powers = demand.numpy(force=True).reshape(-1, own.buses)
-    count = len(powers)
-    voltage = buffers.empty((count, 2 * own.buses), own.real)
-    current = buffers.empty((count, own.lines), own.real)
-    sums = np.empty(count, own.real), np.empty(count, own.complex), np.empty(count, bool)
+    # Every step here shows in the time of a single scenario.
+    own, shape = _prepared(tree, demand.dtype), tuple(demand.shape)
+    batch, size = shape[:-1], own.complex.itemsize
+    if len(shape) > 2 or demand.is_conj() or demand.is_neg() or not demand.data_ptr():
+        demand = torch.from_numpy(demand.numpy(force=True).reshape(-1, own.buses))
+    steps = demand.stride()
+    voltage = buffers.empty(shape, own.complex)
+    current = buffers.empty((*batch, own.lines), own.real)
+    loss, source, converged = (
+        np.empty(batch, own.real),
+        np.empty(batch, own.complex),
+        np.empty(batch, bool),
+    )
     own.run(
         kernel.solve_scenarios,
-        -(-count // own.lanes),
+        -(-loss.size // own.lanes),
         own.line_rows,
         tree.has_shunts,
         *convergence,
-        powers.ctypes.data,
-        *powers.strides,
-        voltage,
-        current,
-        *sums,
+        demand.data_ptr(),
+        steps[0] * size,
+        steps[-1] * size,
+        voltage.ravel(),
+        current.ravel(),
+        loss.ravel(),
+        source.ravel(),
+        converged.ravel(),
     )
-    return PowerFlow(
-        torch.from_numpy(voltage.view(own.complex).reshape(*batch, own.buses)),
-        torch.from_numpy(current.reshape(*batch, own.lines)),
-        *[torch.from_numpy(values.reshape(batch)) for values in sums],
-    )
+    return PowerFlow(*map(torch.from_numpy, (voltage, current, loss, source, converged)))
 
 
 def totals(tree: Tree, demand: Tensor, sites: list[int], added: Tensor, limits: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ _PARENT, _OWN_SLOT, _NEXT_SLOT, _BUS, _LINE = map(tl.constexpr, range(_LINKS.val
 (
     _R,
     _X,
+    _SQUARED_IMPEDANCE,
     _SHUNT_KW,
     _SHUNT_KVAR,
     _SCALE_RE,
@@ -32,6 +33,7 @@ _PARENT, _OWN_SLOT, _NEXT_SLOT, _BUS, _LINE = map(tl.constexpr, range(_LINKS.val
     _DOWNSTREAM_WEIGHT,
 ) = map(tl.constexpr, range(_CONSTANTS.value))
 _RUNAWAY, _HARM_WEIGHT = tl.constexpr(node_tables.RUNAWAY), tl.constexpr(model.HARM_WEIGHT)
+_FIRST_SHORTFALL = tl.constexpr(node_tables.FIRST_SHORTFALL)
 
 LANES = 64
 # Left to choose, the assembler spills registers for the sake of more programs at once.
@@ -44,7 +46,7 @@ _P, _Q, _RISE, _FALL, _SENT_P, _SENT_Q = (tl.constexpr(row * LANES) for row in r
 
 
 @triton.jit
-def _backward(work, slots, links, constants, nodes, shunts, active, zero):
+def _backward(work, slots, links, constants, nodes, shunts, shortfall, active, zero):
     """Returns what the sources supply."""
     below_p, below_q = zero, zero
     for done in range(nodes):
@@ -54,7 +56,8 @@ def _backward(work, slots, links, constants, nodes, shunts, active, zero):
             links + node * _LINKS,
             constants + node * _CONSTANTS,
         )
-        v = 1 + tl.load(own + _RISE, active, 0.0)
+        rise = tl.load(own + _RISE, active, 0.0)
+        v = 1 + rise + shortfall * rise * rise * rise
         p = tl.load(own + _P, active, 0.0) + below_p
         q = tl.load(own + _Q, active, 0.0) + below_q
         if shunts:
@@ -62,7 +65,8 @@ def _backward(work, slots, links, constants, nodes, shunts, active, zero):
             q += tl.load(constant + _SHUNT_KVAR) * v
         r, x, squared = tl.load(constant + _R), tl.load(constant + _X), (p * p + q * q) / v
         below_p, below_q = p + r * squared, q + x * squared
-        tl.store(own + _FALL, r * (p + below_p) + x * (q + below_q), active)
+        fall = 2 * (r * below_p + x * below_q) - tl.load(constant + _SQUARED_IMPEDANCE) * squared
+        tl.store(own + _FALL, fall, active)
         tl.store(own + _SENT_P, below_p, active)
         tl.store(own + _SENT_Q, below_q, active)
         next_slot, own_slot = tl.load(link + _NEXT_SLOT), tl.load(link + _OWN_SLOT)
@@ -95,9 +99,10 @@ def _converge(work, slots, links, constants, nodes, shunts, tolerance, iteration
     """Which lanes settled, and their sources' power. A lane's rows stay as they were then."""
     settled, going = zero != 0, tl.max(active.to(tl.int32))
     source_p, source_q = zero, zero
-    for _ in range(iterations):
+    for sweep in range(iterations):
         if going > 0:
-            p, q = _backward(work, slots, links, constants, nodes, shunts, active, zero)
+            shortfall = tl.where(sweep == 1, _FIRST_SHORTFALL, 0.0)
+            p, q = _backward(work, slots, links, constants, nodes, shunts, shortfall, active, zero)
             source_p, source_q = tl.where(active, p, source_p), tl.where(active, q, source_q)
             step = _forward(work, links, nodes, active, zero) + 0 * (p + q)  # or NaN
             settled |= active & (step < tolerance)
