@@ -54,10 +54,14 @@ class Sites:
 
     def __init__(self, feeder: Feeder, sites: Sequence[int], reactive: bool) -> None:
         self._feeder, self._sites, self._reactive = feeder, list(sites), reactive
-        self._differentiate: Differentiator = RadialDifferentiator(feeder.tree, sites, reactive)
+        self._differentiate: Differentiator = (
+            RadialDifferentiator(feeder.tree, sites, reactive)
+            if feeder.is_radial
+            else feeder.nodal.differentiator(sites, reactive)
+        )
 
     def flows(self, demand_kva: Tensor, controls: Array) -> Flows:
-        """For `demand_kva` [..., buses], with `controls` [..., controls] drawn besides."""
+        """For `demand_kva` [..., loads], with `controls` [..., controls] drawn besides."""
         count = len(self._sites)
         added = controls[..., :count] + 1j * (controls[..., count:] if self._reactive else 0.0)
         demand = add_at(demand_kva, self._sites, torch.from_numpy(added).to(demand_kva.device))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,7 +76,7 @@ def days() -> Iterator[Case]:
         count, network = (3, 10, 30)[number % 3], networks[buses]
         kw = 250 * (1 if buses == 33 else 2) * min(1, 15 / count)
         # With the paper's efficiencies, `energy` would leave the batteries idle.
-        trip = {"round_trip_efficiency": 0.98} if objective == "energy" else {}
+        trip = {"round_trip_efficiency": 0.98, "soc_tolerance": 0} if objective == "energy" else {}
         fleet = [
             mt.Battery(bus, 4 * kw, kw, reactive_power=kvar, **trip)
             for bus in spread(network.feeder, count)
@@ -85,26 +85,33 @@ def days() -> Iterator[Case]:
         name = f"{buses} buses, {steps} steps, {count} batteries, {objective}"
         name += " with negative prices" * negative + ", kvar" * kvar + ", at limits" * binding
         goal = prices(steps, negative) if objective == "cost" else objective
-        case = Case(name, network, years[steps].loc[_DATES[number % 5]], fleet, goal)
-        yield _at_limits(case) if binding else case
+        dates = np.roll(_DATES, -number)
+        cases = (Case(name, network, years[steps].loc[date], fleet, goal) for date in dates)
+        yield from islice(filter(None, map(_at_limits, cases)) if binding else cases, 1)
 
 
-def _at_limits(case: Case) -> Case:
-    """With a lowest voltage, and if possible a current limit, that the free optimum breaks."""
+def _at_limits(case: Case) -> Case | None:
+    """With a lowest voltage and a current limit that bind, as far as they can be kept."""
 
     def limited(case: Case, **limit: float) -> Case:
         feeder = case.network.feeder.with_settings(**limit)
         return case._replace(network=replace(case.network, feeder=feeder))
 
-    free = limited(case, min_voltage_pu=0.5).schedule(mt.Newton())
-    lowest = free.days["min_voltage_pu"][0]
-    raised = (limited(case, min_voltage_pu=lowest + rise) for rise in _RISES_PU)
-    case, found = next((c, found) for c in raised if (found := c.schedule(mt.Newton())).feasible)
+    case = free = limited(case, min_voltage_pu=0.5)
+    found = free.schedule(mt.Newton())
+    lowest = found.days["min_voltage_pu"][0]
+    for rise in _RISES_PU:
+        raised = limited(free, min_voltage_pu=lowest + rise)
+        if (within := raised.schedule(mt.Newton())).feasible:
+            case, found = raised, within
+            break
     feeder, demand = case.network.feeder, case.network.demand_kva(case.profiles).numpy()
     for bus, rows in found.schedule.groupby("bus"):
         demand[:, feeder.index(bus)] += rows["charge_kw"] + 1j * rows["reactive_kvar"]
     rated = limited(case, max_current_a=0.98 * float(mt.power_flow(feeder, demand).current_a.max()))
-    return rated if rated.schedule(mt.Newton()).feasible else case
+    if rated.schedule(mt.Newton()).feasible:
+        return rated
+    return None if case is free else case
 
 
 def random_case(seed: int) -> Case:
@@ -150,4 +157,6 @@ def random_case(seed: int) -> Case:
     price = random.uniform(random.choice([-0.08, 0.02]), 0.3, steps)
     cost = mt.Cost(price, price - random.choice([0, 0.04]), random.choice([0, 0.01]))
     objective = ("loss", "energy", "peak", cost, cost)[random.integers(5)]
+    if objective == "energy":  # for which `schedule` allows no tolerance
+        fleet = [replace(battery, soc_tolerance=0) for battery in fleet]
     return Case(f"seed {seed}", feeder, demand, fleet, objective, float(hours))

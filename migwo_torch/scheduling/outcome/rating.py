@@ -44,17 +44,28 @@ def rate(fitness: Fitness, replays: Replays, is_exact: bool = False) -> list[Rat
 def _rate_by_relaxation(replays: Replays) -> list[Rating]:
     batch, base, _, found = replays
     shape = batch.plan_shape
-    relaxed = [relax(batch, *case) for case in product(*map(range, shape.cases))]
-    bound = found.value.new_tensor([each.bound for each in relaxed]).view(shape.cases)
-    near = _TIGHT * (base.value - bound).abs() + _ACCURACY * (1 + bound.abs())
+    cases = list(product(*map(range, shape.cases)))
+    relaxed = [relax(batch, *case) for case in cases]
 
     # The relaxation's own powers can show that the bound is tight, however poor the schedule.
     idle = batch.only(slice(1), slice(1)).idle_plan()
-    powers = [idle if each is None else each.to(idle.device) for _, each in relaxed]
+    powers = [idle if each.plan is None else each.plan.to(idle.device) for each in relaxed]
     witness = batch.storage.repair(plans.join_cases(powers, shape))
-    least = torch.minimum(_reached(found), _reached(replay(batch, witness)))
-    figures = map(_listed, (bound, least, least <= bound + near, found.feasible))
-    return [_against_bound(*case) for case in zip(*figures, strict=True)]
+    reached = torch.minimum(_reached(found), _reached(replay(batch, witness)))
+    ratings = []
+    for case, first, before, least, feasible in zip(
+        cases, relaxed, *map(_listed, (base.value, reached, found.feasible)), strict=True
+    ):
+        bound = first.bound
+        if feasible and first.wasteful is not None and not _is_tight(bound, least, before):
+            second = relax(batch, *case, first.wasteful).bound
+            bound = second if bound < second < math.inf else bound
+        ratings.append(_against_bound(bound, least, _is_tight(bound, least, before), feasible))
+    return ratings
+
+
+def _is_tight(bound: float, reached: float, before: float) -> bool:
+    return reached <= bound + _TIGHT * abs(before - bound) + _ACCURACY * (1 + abs(bound))
 
 
 def _reached(found: Replay) -> Tensor:
@@ -84,6 +95,6 @@ def _against_bound(bound: float, reached: float, tight: bool, feasible: bool) ->
     if not feasible:
         return Rating("none", "this schedule breaks limits, so no bound applies to it")
     note = "by the cone relaxation, " + (
-        "tight" if tight else "not tight: the optimum may be higher"
+        "tight" if tight else "not tight: the share reached is at least the one given"
     )
     return Rating("bound", note, min(bound, reached), tight)

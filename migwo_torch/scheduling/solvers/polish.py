@@ -7,6 +7,7 @@ from torch import Tensor
 
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.scenarios import fitness_of
 from migwo_torch.scheduling.solvers.dynamic.descent import descend
 from migwo_torch.scheduling.solvers.newton.custom import CustomModel, is_differentiable
 from migwo_torch.scheduling.solvers.newton.solver import (
@@ -29,12 +30,9 @@ def polish(fitness: Fitness, plan: Tensor) -> Tensor:
     days = (~newton.is_optimal).flatten(1).any(1).nonzero()[:, 0]
     if not len(days):
         return best
-    doubtful = Fitness(batch.only(days), fitness.method)
-    own = plans.from_vectors(plans.to_vectors(plan)[days], doubtful.batch.plan_shape)
-    own = descend(doubtful, own)
-    vectors = plans.to_vectors(best).clone()
-    vectors[days] = plans.to_vectors(_best(doubtful, own, solve_by_newton(doubtful, own).plan))
-    other = plans.from_vectors(vectors, batch.plan_shape)
+    doubtful, other = fitness_of(batch.only(days), fitness.method), best.clone()
+    own = descend(doubtful, plans.of_days(plan, days))
+    plans.put_days(other, days, _best(doubtful, own, solve_by_newton(doubtful, own).plan))
     return torch.where(newton.is_optimal, best, _best(fitness, best, other))
 
 

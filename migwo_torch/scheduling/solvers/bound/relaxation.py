@@ -9,15 +9,18 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 
-from migwo_torch.errors import InputError, import_extra
+from migwo_torch.errors import InputError
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch
+from migwo_torch.scheduling.solvers.bound.branch_flow import BranchFlow, cone, cvxpy
+from migwo_torch.scheduling.solvers.bound.modes import regions, split_modes
 
 MAX_CONES = 60_000  # steps times buses
+_MOST_SPLIT_LINES = 20_000
+_WASTE = 1e-3  # of a battery's power
 _GOAL_SCALE = 100  # Clarabel takes fewest iterations on an objective of about this size
 # It may stall short of its aim. The bound is the dual value, so a stall only weakens it.
 _TOLERANCES = {"tol_gap_rel": 1e-7, "tol_feas": 1e-7, "reduced_tol_feas": 1e-6}
@@ -27,10 +30,13 @@ _ONE_AT_A_TIME = threading.Lock()  # cvxpy numbers its variables globally
 class Relaxed(NamedTuple):
     bound: float  # infinite if not even the relaxation can keep the limits; NaN if it failed
     plan: Tensor | None = None  # of one case: charging less discharging
+    wasteful: Any = None  # bool [steps, batteries], where it does both; None if nowhere
 
 
 def why_no_bound(batch: Batch) -> str | None:
     objective = batch.objective
+    if not batch.feeder.is_radial:
+        return "the cone relaxation applies to balanced radial feeders only"
     if objective.function:
         return "a custom objective has no exact solver and no relaxation"
     if (
@@ -42,45 +48,44 @@ def why_no_bound(batch: Batch) -> str | None:
     if len(batch.demand_kva) * len(batch.feeder.buses) > MAX_CONES:
         return f"the relaxation is solved for at most {MAX_CONES:,} steps times buses"
     try:
-        _cvxpy()
+        cvxpy()
     except InputError as error:
         return str(error)
     return None
 
 
-def _cvxpy() -> Any:
-    return import_extra("cvxpy", "bound", "the lower bound")
+def relax(batch: Batch, day: int, start: int, wasteful: Any = None) -> Relaxed:
+    """Solve the relaxation of one case of the batch.
 
-
-def relax(batch: Batch, day: int, start: int) -> Relaxed:
-    """Solve the relaxation of one case of the batch."""
+    With the `wasteful` of an earlier solution, it is tightened there, and takes longer.
+    """
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # an inaccurate solution is read from the status
-        return _Model(batch, day, start).solve()
+        model = _Model(batch, day, start)
+        return model.solve() if wasteful is None or model.tighten(wasteful) else Relaxed(np.nan)
 
 
 class _Model:
-    """Variables are [steps, nodes] or [steps, batteries], in pu of a typical power."""
+    """Variables are [steps, batteries], in pu of a typical power."""
 
     def __init__(self, batch: Batch, day: int, start: int) -> None:
-        self._cp, self._batch = _cvxpy(), batch
-        self._tree = batch.feeder.tree.to("cpu")
-        demand = batch.demand_kva[:, day].cpu()[:, self._tree.bus].numpy()
+        self._cp, self._batch = cvxpy(), batch
+        demand = batch.demand_kva[:, day].cpu().numpy()
         self._steps = len(demand)
-        self._base_kva = (
-            max(np.abs(demand).sum(1).mean(), self._rating("max_charge_kw").max(), 1e-3) / 2
-        )
+        ratings = ("max_charge_kw", "max_discharge_kw", "reactive_kva")
+        rating_kva = np.max([self._rating(name)[0] for name in ratings], 0)
+        self._base_kva = max(np.abs(demand).sum(1).mean(), rating_kva.max(), 1e-3) / 2
         self._constraints: list[Any] = []
         self._add_batteries(start)
-        self._add_network(demand / self._base_kva)
+        self._network = BranchFlow(batch.feeder, demand, batch.sites, rating_kva, self._base_kva)
+        self._constraints += self._network.constraints(
+            self._charge - self._discharge, self._reactive
+        )
         self._goal, self._unit = self._objective(day)
 
     def _rating(self, name: str) -> Any:
         """[steps, batteries]"""
-        return self._each_step(getattr(self._batch.storage, name).view(-1).cpu().numpy())
-
-    def _each_step(self, values: Any) -> Any:
-        return np.tile(values, (self._steps, 1))
+        return np.tile(getattr(self._batch.storage, name).view(-1).cpu().numpy(), (self._steps, 1))
 
     def _add_batteries(self, start: int) -> None:
         cp, storage, base = self._cp, self._batch.storage, self._base_kva
@@ -91,10 +96,17 @@ class _Model:
         soc = cp.Variable((self._steps + 1, shape[1]))
         gained = cp.multiply(self._rating("soc_per_charge_kw") * base, self._charge)
         spent = cp.multiply(self._rating("soc_per_discharge_kw") * base, self._discharge)
+        self._modes, kept = (
+            (charging, discharging),
+            cp.multiply(self._rating("retention"), soc[:-1]),
+        )
         self._constraints += [
-            charging + discharging <= 1,  # true of any schedule, and tightens the bound
+            # True of any schedule: neither power can make room for the other.
+            charging + discharging <= 1,
+            kept + gained <= self._rating("soc_max"),
+            kept - spent >= self._rating("retention") * self._rating("soc_min"),
             soc[0] == storage.soc0[:, 0, start, 0].cpu().numpy(),
-            soc[1:] == cp.multiply(self._rating("retention"), soc[:-1]) + gained - spent,
+            soc[1:] == kept + gained - spent,
             soc[1:] >= storage.floor[:, :, 0, start, 0].cpu().numpy(),
             soc[1:] <= storage.ceiling[:, :, 0, start, 0].cpu().numpy(),
         ]
@@ -104,95 +116,44 @@ class _Model:
             self._reactive = cp.multiply(rating, share)
             per_rating = np.divide(1, rating, out=np.zeros(shape), where=rating > 0)
             loading = cp.multiply(per_rating, self._charge + self._discharge)
-            self._add_cone(cp.Constant(np.ones(shape)), loading, share)
+            self._constraints.append(cone(cp.Constant(np.ones(shape)), loading, share))
 
-    def _add_network(self, demand: Any) -> None:
-        cp, tree, base, feeder = self._cp, self._tree, self._base_kva, self._batch.feeder
-        count = len(tree)
-
-        def times(values: Any, variable: Any) -> Any:
-            return variable @ scipy.sparse.diags(values)
-
-        def incidence(rows: Any, columns: Any, height: int) -> Any:
-            return scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (height, count))
-
-        lines = tree.node_of_line.numpy()
-        sources = np.setdiff1d(np.arange(count), lines)
-        to_parent = incidence(lines, tree.parent.numpy()[lines], count)
-        sites = tree.node_of_bus[self._batch.sites].numpy()
-        to_site = incidence(np.arange(len(sites)), sites, len(sites))
-        z, shunt = tree.impedance.numpy() * base, tree.shunt.numpy() / base
-
-        # Lines carry very different powers, and the solver stalls unless each is scaled to its own.
-        drawn = (
-            np.abs(demand).mean(0)
-            + np.abs(shunt)
-            + self._rating("max_charge_kw")[0] @ to_site / base
+    def tighten(self, wasteful: Any) -> bool:
+        """Split the lines round each battery in the steps that waste; False if there are none."""
+        cp, nodes = self._cp, regions(self._network)
+        sizes = np.array([len(each) for each in nodes])
+        # Waste that has to pay moves to other batteries, and to the steps next to it.
+        near = np.convolve(wasteful.any(1), np.ones(3))[1:-1] > 0
+        chosen = near[:, None] & (sizes > 0)
+        if (chosen * sizes).sum() > _MOST_SPLIT_LINES:
+            chosen &= wasteful
+        pairs = np.argwhere(chosen)
+        pairs = pairs[sizes[pairs[:, 1]].cumsum() <= _MOST_SPLIT_LINES]
+        if not len(pairs):
+            return False
+        charging, discharging, *powers = (
+            each[pairs[:, 0], pairs[:, 1]] for each in (*self._modes, self._charge, self._discharge)
         )
-        running = np.concatenate([[0], drawn.cumsum()])
-        typical = np.maximum(running[tree.end.numpy()] - running[:-1], 1e-4)
-
-        # Power into each feeding line, its squared current, and squared voltage.
-        p, q, squared, v = (
-            times(typical**power, cp.Variable((self._steps, count))) for power in (1, 1, 2, 0)
-        )
-        above = v @ to_parent.T
-        p_out, q_out = p - times(z.real, squared), q - times(z.imag, squared)
-        drop = 2 * (times(z.real, p) + times(z.imag, q)) - times(np.abs(z) ** 2, squared)
-        gain = tree.scale.abs().numpy()
-        low, high = (feeder.voltage_limits_pu.cpu()[:, tree.bus].numpy() / gain) ** 2
-        self._constraints += [
-            p_out
-            == p @ to_parent
-            + demand.real
-            + times(shunt.real, v)
-            + (self._charge - self._discharge) @ to_site,
-            q_out == q @ to_parent + demand.imag - times(shunt.imag, v) + self._reactive @ to_site,
-            v[:, sources] == 1,
-            squared[:, sources] == 0,
-        ]
-        if len(lines):
-            self._constraints += [
-                v[:, lines] == (above - drop)[:, lines],
-                v[:, lines] >= self._each_step(low[lines]),
-                v[:, lines] <= self._each_step(high[lines]),
-            ]
-            loading = times(1 / typical**2, squared)
-            sides = loading + above, times(2 / typical, p), times(2 / typical, q), loading - above
-            self._add_cone(*(side[:, lines] for side in sides))
-        most = (feeder.max_current_a.cpu().numpy() / tree.amperes.numpy()[lines] / base) ** 2
-        rated = np.isfinite(most)
-        ends = [(tree.upstream_shunt, above, p, q), (-tree.downstream_shunt, v, p_out, q_out)]
-        for admittance, level, real, reactive in ends[: (1 + tree.has_shunts) * rated.any()]:
-            y = admittance.numpy() / base
-            at_end = (
-                squared
-                + times(np.abs(y) ** 2, level)
-                + 2 * (times(y.real, real) - times(y.imag, reactive))
-            )
-            self._constraints.append(times(1 / most[rated], at_end[:, lines[rated]]) <= 1)
-        self._loss = squared @ z.real + v @ (tree.loss_conductance.numpy() / base)
-        self._supplied = cp.sum(p[:, sources], axis=1)
-
-    def _add_cone(self, norm: Any, *parts: Any) -> None:
-        cp = self._cp
-        stacked = cp.vstack([cp.vec(part, order="F") for part in parts])
-        self._constraints.append(cp.SOC(cp.vec(norm, order="F"), stacked, axis=0))
+        share = cp.Variable(len(pairs))
+        self._constraints += [charging <= share, discharging <= 1 - share]
+        self._constraints += split_modes(self._network, pairs, nodes, *powers, share)
+        return True
 
     def _objective(self, day: int) -> tuple[Any, float]:
         """The expression to minimise, scaled to about 1, and what 1 of it is worth."""
-        cp, objective = self._cp, self._batch.objective
+        cp, objective, network = self._cp, self._batch.objective, self._network
         if objective.name == "peak":
-            return cp.max(self._supplied), self._base_kva
+            return cp.max(network.supplied), self._base_kva
         unit = self._base_kva * objective.step_hours
         if objective.price is not None and objective.export_price is not None:
             price, export = (
                 x[:, day, 0, 0].cpu().numpy() for x in (objective.price, objective.export_price)
             )
             scale = float(torch.as_tensor(objective.scale())[day])
-            bill = export @ self._supplied + (price - export) @ cp.pos(self._supplied)
+            self._constraints += network.cap_currents(np.flatnonzero(export < 0))
+            bill = export @ network.supplied + (price - export) @ cp.pos(network.supplied)
             return (bill + objective.wear_cost * cp.sum(self._discharge)) / scale, unit * scale
-        lost = cp.sum(self._loss)
+        lost = cp.sum(network.loss)
         if objective.name == "energy":
             lost += cp.sum(cp.multiply(self._rating("charge_loss"), self._charge))
             lost += cp.sum(cp.multiply(self._rating("discharge_loss"), self._discharge))
@@ -215,4 +176,8 @@ class _Model:
             for values in (self._charge.value - self._discharge.value, self._reactive.value)
         )
         plan = self._batch.storage.to(kw.device).plan_for(kw, kvar)
-        return Relaxed(dual_value * self._unit / _GOAL_SCALE, plan)
+        wasteful = np.minimum(*(each.value for each in self._modes)) > _WASTE
+        wasteful &= self._rating("soc_per_discharge_kw") > self._rating("soc_per_charge_kw")
+        return Relaxed(
+            dual_value * self._unit / _GOAL_SCALE, plan, wasteful if wasteful.any() else None
+        )

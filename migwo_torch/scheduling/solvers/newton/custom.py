@@ -5,12 +5,11 @@ import torch
 from torch import Tensor
 
 from migwo_torch.grid.derivatives import Array, Sites
-from migwo_torch.grid.totals import add_at
 from migwo_torch.scheduling.model.batch import Batch, replay_flow
 from migwo_torch.scheduling.model.objective import Operation
 from migwo_torch.scheduling.solvers.newton.local_model import LocalModel, OwnTerms, Visit
 from migwo_torch.scheduling.solvers.newton.program import CHARGE, DISCHARGE, ENERGY, KVAR
-from migwo_torch.scheduling.solvers.newton.units import Case, on_host
+from migwo_torch.scheduling.solvers.newton.cases import Case, on_host
 
 _NUDGE = 1e-4  # of a control, to find the curvature by
 _VALUES_AT_ONCE = 2**19
@@ -29,11 +28,17 @@ def is_differentiable(batch: Batch) -> bool:
 
 def _value(case: Batch, states: Tensor) -> Tensor:
     """[variants], for the kW, kvar and SOC in `states` [variants, steps, batteries, 3]."""
-    kw, kvar, soc = (each.contiguous() for each in states[None, None].unbind(-1))
-    demand = add_at(case.demand_kva[:, 0], case.sites, torch.complex(kw, kvar))
-    flow = replay_flow(case.feeder, demand)
+    each = case.each_scenario() if case.scenarios else case
+    states = states.expand(each.plan_shape.days, 1, *states.shape)
+    kw, kvar, soc = (values.contiguous() for values in states.unbind(-1))
+    demand = each.demand_kva.transpose(0, 1)[:, None, None]
+    flow = replay_flow(each.feeder, each.with_batteries(demand, torch.complex(kw, kvar)))
     figures = flow.voltage_pu, flow.current_a, flow.loss_kw, flow.source_kva
-    return case.value(Operation(kw, kvar, soc, *figures, case.objective.step_hours))[0, 0]
+    value = each.value(Operation(kw, kvar, soc, *figures, each.objective.step_hours))[:, 0]
+    if not case.scenarios:
+        return value[0]
+    weights = case.scenarios.weights.T
+    return (value.where(weights > 0, 0.0) * weights).sum(0)
 
 
 @torch.enable_grad()
@@ -45,7 +50,7 @@ def _gradient(case: Batch, states: Tensor) -> Tensor:
 class CustomModel(LocalModel):
     """The curvature is exact for a sum over steps, and is otherwise an estimate."""
 
-    most_rounds = 120
+    most_rounds, is_exact = 120, False
 
     def __init__(self, batch: Batch, case: Case, sites: Sites) -> None:
         super().__init__(case, sites)
@@ -68,7 +73,7 @@ class CustomModel(LocalModel):
         for control in range(controls):
             states[control, :, control % batteries, control // batteries] += nudge
         states[controls, :, :, _ENERGY] += nudge[:, None]
-        size = max(1, _VALUES_AT_ONCE // self._batch.demand_kva.numel())
+        size = max(1, _VALUES_AT_ONCE // at.flows.figures.size)
         parts = [
             on_host(_gradient(self._batch, part)) for part in self._on_device(states).split(size)
         ]

@@ -4,6 +4,8 @@ Doing both burns energy, which pays when stored energy is worth less than nothin
 flow or a negative price. A real battery has to alternate, and choosing when is not convex.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from migwo_torch.grid.derivatives import Array
@@ -17,12 +19,21 @@ from migwo_torch.scheduling.solvers.newton.program import (
     Program,
     controls_of,
     repaired,
+    row_levels,
 )
-from migwo_torch.scheduling.solvers.newton.turns import model_value, row_levels, take_turns
+from migwo_torch.scheduling.solvers.newton.turns import model_value, take_turns
 
-ROUGH = 1e-6
+ROUGH = 1e-6  # an accuracy that is enough to compare directions
 _MOST_SETTLINGS = 8
-P = {"sweeps": 3, "points": 16, "flips": 1, "tries": 3, "tol": 1e-4}
+_MOST_DESCENTS, _MOST_SHAKES = 3, 8
+_SMALL_GAIN = 2e-4  # of the saving
+_GAP_A_SHAKE = 0.015  # of the saving
+
+
+class Choice(NamedTuple):
+    direction: Array  # as for `minimise`
+    point: Point
+    solved: bool
 
 
 def is_wasteful(fleet: Fleet, point: Point, accuracy: float) -> Array:
@@ -31,70 +42,105 @@ def is_wasteful(fleet: Fleet, point: Point, accuracy: float) -> Array:
     return both * (fleet.spend - fleet.gain) > min(100 * accuracy, 0.02)
 
 
-def _direction_of(program: Program, point: Point) -> Array:
-    power = controls_of(
-        repaired(program.fleet, controls_of(point.values, program.curvature.shape[1])),
-        point.values.shape[1],
-    )
-    return np.where(power >= 0, 1, -1).astype(np.int8)
+def schedule_of(program: Program, values: Array) -> Array:
+    """The nearest values that no battery charges and discharges at once in."""
+    return repaired(program.fleet, controls_of(values, program.curvature.shape[1]))
+
+
+def _signs(values: Array) -> Array:
+    return np.where(values[..., CHARGE] >= values[..., DISCHARGE], np.int8(1), np.int8(-1))
 
 
 def settle(
-    program: Program,
-    direction: Array,
-    point: Point,
-    distance: float,
-    accuracy: float,
-    flips: int = 1,
-) -> tuple[Array, Point, bool]:
-    """`minimise`, until no battery does both and none stands idle that would rather turn round."""
-    fleet, solved = program.fleet, False
+    program: Program, direction: Array, point: Point, distance: float, accuracy: float, turns: int
+) -> Choice:
+    """`minimise` until no battery does both. Up to `turns` times, idle ones may turn round."""
+    fleet, is_concave, solved = program.fleet, program.weight < 0, False
     for _ in range(_MOST_SETTLINGS):
-        if (is_concave := program.weight < 0).any():
-            level = row_levels(program, controls_of(point.values, program.curvature.shape[1]))
-            point = point._replace(
-                row_duals=np.where(is_concave, program.weight * (level > 0), point.row_duals)
-            )
+        if is_concave.any():
+            level, _ = row_levels(program, controls_of(point.values, program.curvature.shape[1]))
+            duals = np.where(is_concave, program.weight * (level > 0), point.row_duals)
+            point = point._replace(row_duals=duals)
         point, solved = minimise(program, direction, point, distance, accuracy)
-        held = point.battery_duals[..., CHARGE] + point.battery_duals[..., DISCHARGE]
-        burning = (fleet.spend - fleet.gain) * point.values[..., WORTH]
-        burning += program.costs[..., CHARGE] + program.costs[..., DISCHARGE]
-        power = point.values[..., CHARGE] + point.values[..., DISCHARGE]
-        turns = (direction != 0) & (power < held) & (held - burning > 1e-4) & (flips > 0)
-        wasteful = is_wasteful(fleet, point, accuracy)
-        if not solved or not (turns.any() or wasteful.any()):
-            break
-        direction = np.where(turns, -direction, direction)
-        if wasteful.any():
-            direction = np.where(wasteful, _direction_of(program, point), direction)
-        flips, distance = flips - 1, 1e-4
-    return direction, point, solved
+        following = direction
+        if turns > 0:
+            following = np.where(_would_turn(program, point), -direction, direction)
+        if (wasteful := is_wasteful(fleet, point, accuracy)).any():
+            following = np.where(wasteful, _signs(schedule_of(program, point.values)), following)
+        if not solved or following is direction or (following == direction).all():
+            return Choice(direction, point, solved)
+        direction, turns, distance = following, turns - 1, 1e-4
+    return Choice(direction, point, False)
 
 
-def choose_directions(program: Program, relaxed: Point) -> tuple[Array, Point, bool]:
-    """The best directions found from the solution that is free to do both, and their solution."""
-    fleet, count = program.fleet, program.curvature.shape[1]
-    firmness = 10 * relaxed.row_duals.max(initial=0) + 1
-    least = model_value(program, relaxed.values, firmness)
-    idle = model_value(program, repaired(fleet, np.zeros((len(fleet.floor), count))), 0.0)
-    enough = P["tol"] * max(abs(idle - least), 0.01)
-    held = is_wasteful(fleet, relaxed, ROUGH) | (relaxed.values[..., WORTH] < 1e-3) & (
-        fleet.spend > fleet.gain
-    )
-    point, best, best_value = relaxed, None, np.inf
-    for _ in range(P["tries"]):
-        values = repaired(fleet, controls_of(point.values, count))
-        values = take_turns(program, values, point.row_duals, P["sweeps"], P["points"])
-        direction = (np.where(values[..., CHARGE] >= values[..., DISCHARGE], 1, -1) * held).astype(
-            np.int8
-        )
-        values[..., WORTH] = point.values[..., WORTH]
-        found = settle(program, direction, point._replace(values=values), 1e-3, ROUGH, P["flips"])
-        point = found[1]
-        value = model_value(program, repaired(fleet, controls_of(point.values, count)), firmness)
-        gain = best_value - value
-        if gain > 0 or best is None:
-            best, best_value = found, value
-        if gain < enough or value - least < enough:
+def _would_turn(program: Program, point: Point) -> Array:
+    """Where a battery is held at zero, and the other direction would pay."""
+    fleet, (values, duals, _) = program.fleet, point
+    held = duals[..., CHARGE] + duals[..., DISCHARGE]
+    burning = (fleet.spend - fleet.gain) * values[..., WORTH]
+    burning += program.costs[..., CHARGE] + program.costs[..., DISCHARGE]
+    return (values[..., CHARGE] + values[..., DISCHARGE] < held) & (held - burning > 1e-4)
+
+
+class _Search:
+    """Dynamic programming proposes directions, and the program finds their powers."""
+
+    def __init__(self, program: Program, relaxed: Point) -> None:
+        self._program, self._relaxed, fleet = program, relaxed, program.fleet
+        self._firmness = 10 * relaxed.row_duals.max(initial=0) + 1
+        self._least = model_value(program, relaxed.values, self._firmness)
+        idle = model_value(program, np.zeros_like(relaxed.values), 0.0)
+        self._saving = max(abs(idle - self._least), 0.01)
+        # Elsewhere the corner between charging and discharging is convex, and needs no choice.
+        self._held = (relaxed.values[..., WORTH] < 1e-3) & (fleet.spend > fleet.gain)
+        self._held |= is_wasteful(fleet, relaxed, ROUGH)
+        self.gap, self.best = self._from(schedule_of(program, relaxed.values), relaxed)
+
+    def _from(self, values: Array, near: Point) -> tuple[float, Choice]:
+        """A choice, and how far it is from the relaxed solution, as a share of the saving."""
+        program = self._program
+        values = take_turns(program, values, near.row_duals)
+        values[..., WORTH] = near.values[..., WORTH]
+        direction = _signs(values) * self._held
+        found = settle(program, direction, near._replace(values=values), 1e-3, ROUGH, 0)
+        value = model_value(program, schedule_of(program, found.point.values), self._firmness)
+        return (value - self._least) / self._saving, found
+
+    def _try(self, values: Array, near: Point) -> bool:
+        gap, found = self._from(values, near)
+        gain = self.gap - gap
+        if gain > 0:
+            self.gap, self.best = gap, found
+        return gain > _SMALL_GAIN
+
+    def descend(self) -> None:
+        for _ in range(_MOST_DESCENTS):
+            point = self.best.point
+            if self.gap < 2 * _SMALL_GAIN or not self._try(
+                schedule_of(self._program, point.values), point
+            ):
+                return
+
+    def shake(self, random: np.random.Generator) -> bool:
+        """Start again from the best, with noise on the powers that would rather do both."""
+        program, relaxed = self._program, self._relaxed.values
+        swing = 2 * np.minimum(relaxed[..., CHARGE], relaxed[..., DISCHARGE])
+        controls = controls_of(self.best.point.values, program.curvature.shape[1])
+        controls[:, : swing.shape[1]] += swing * random.normal(size=swing.shape)
+        return self._try(repaired(program.fleet, controls), self._relaxed)
+
+
+def choose_directions(program: Program, relaxed: Point) -> Choice:
+    """The best directions found, from the solution that is free to do both.
+
+    That solution's value is a bound. The further the best is from it, the more starts are tried.
+    """
+    search, gained = _Search(program, relaxed), False
+    search.descend()
+    for shake in range(1, _MOST_SHAKES + 1):
+        if search.gap < shake * _GAP_A_SHAKE:
             break
-    return best
+        gained |= search.shake(np.random.default_rng(shake))
+    if gained:
+        search.descend()
+    return search.best

@@ -44,7 +44,7 @@ def _per(limit: float) -> float:
 
 
 @subroutine
-def evaluate(program: Program, values: Array, peak: float, controls: Array, level: Array) -> None:
+def evaluate(program: Program, values: Array, peaks: Array, controls: Array, level: Array) -> None:
     """Fill `controls` and `level`."""
     fleet, count = program.fleet, program.curvature.shape[1]
     steps, batteries = fleet.floor.shape
@@ -69,7 +69,9 @@ def evaluate(program: Program, values: Array, peak: float, controls: Array, leve
             level[at + FLOOR] = fleet.floor[t, b] - values[t, b, ENERGY]
             level[at + CEILING] = values[t, b, ENERGY] - fleet.ceiling[t, b]
         for row in range(program.first_row[t], program.first_row[t + 1]):
-            moved = dot(program.slopes[row], controls[t], count) - program.lift[row] * peak
+            moved = dot(program.slopes[row], controls[t], count)
+            if program.lift[row]:
+                moved -= program.lift[row] * peaks[program.peak[row]]
             level[rows_at + 2 * row] = program.offset[row] + moved
 
 
@@ -141,9 +143,9 @@ def objective_gradient(
 
 
 @subroutine
-def add_forces(program: Program, values: Array, force: Array, own: Array, shared: Array) -> float:
-    """Add each inequality's gradient times its `force`, and return that by the peak."""
-    fleet, count, by_peak = program.fleet, program.curvature.shape[1], 0.0
+def add_forces(program: Program, values: Array, force: Array, own: Array, shared: Array) -> None:
+    """Add each inequality's gradient times its `force`."""
+    fleet, count = program.fleet, program.curvature.shape[1]
     steps, batteries = fleet.floor.shape
     by_row = force[steps * batteries * BATTERY_LIMITS :: 2]
     for t in range(steps):
@@ -158,9 +160,6 @@ def add_forces(program: Program, values: Array, force: Array, own: Array, shared
             shared[t, b] += edge * fleet.loading[b] * fleet.loading[b] * net
         first, last = program.first_row[t], program.first_row[t + 1]
         add_rows(shared[t], by_row, program.slopes, first, last, 0, count)
-        for row in range(first, last):
-            by_peak -= by_row[row] * program.lift[row]
-    return by_peak
 
 
 @subroutine

@@ -4,7 +4,7 @@ import numpy as np
 
 from migwo_torch.compute.compiling import kernel
 from migwo_torch.grid.derivatives import Array
-from migwo_torch.scheduling.solvers.newton.dense import subroutine
+from migwo_torch.scheduling.solvers.newton.dense import divide, factorise, subroutine
 from migwo_torch.scheduling.solvers.newton.inequalities import (
     Pairs,
     add_forces,
@@ -14,6 +14,7 @@ from migwo_torch.scheduling.solvers.newton.inequalities import (
     objective_gradient,
 )
 from migwo_torch.scheduling.solvers.newton.linear_system import System, empty_system, factor, solve
+from migwo_torch.scheduling.solvers.newton.peaks import Peaks, peaks_at, press, resist
 from migwo_torch.scheduling.solvers.newton.program import (
     BATTERY_LIMITS,
     CHARGE,
@@ -23,12 +24,13 @@ from migwo_torch.scheduling.solvers.newton.program import (
     KVAR,
     Point,
     Program,
+    controls_of,
+    row_levels,
 )
 
 _MOST_ITERATIONS = 60
 _TO_THE_EDGE = 0.995
 _LEAST_GIVE = 1e-10  # of an inequality, or its stiffness would drown the curvature
-_PEAK, _PREDICTOR, _CORRECTOR = range(3)  # the solutions of one Newton system
 
 
 def first_point(program: Program, schedule: Array | None = None) -> Point:
@@ -62,6 +64,9 @@ def minimise(
     rows_at = start.battery_duals.size
     pairs = Pairs(*np.zeros((len(Pairs._fields), rows_at + 2 * len(start.row_duals))))
     pairs.dual[:rows_at], pairs.dual[rows_at::2] = start.battery_duals.ravel(), start.row_duals
+    count, peaks = program.curvature.shape[1], np.zeros(0)
+    if len(program.peak_costs):
+        _, peaks = row_levels(program, controls_of(values, count))
     iterations = _iterate(
         program,
         direction,
@@ -69,10 +74,11 @@ def minimise(
         accuracy,
         values,
         pairs,
-        empty_system(*direction.shape, program.curvature.shape[1]),
-        np.zeros((3, *values.shape)),
-        np.zeros((3, *program.gradient.shape)),
-        np.zeros((2, len(pairs.dual))),
+        peaks_at(peaks),
+        empty_system(*direction.shape, count),
+        np.zeros((len(peaks) + 2, *values.shape)),
+        np.zeros((2, *program.gradient.shape)),
+        np.zeros((len(peaks) + 1, len(pairs.dual))),
     )
     duals = pairs.dual[:rows_at].reshape(start.battery_duals.shape), pairs.dual[rows_at::2]
     return Point(values, *duals), iterations < _MOST_ITERATIONS
@@ -85,7 +91,10 @@ def _stiffen(pairs: Pairs, rows_at: int) -> tuple[float, float, float]:
     for i in range(rows_at):
         if slack[i]:
             pairs.stiffness[i] = dual[i] / (slack[i] + _LEAST_GIVE * dual[i])
-            gap, error = gap + slack[i] * dual[i], max(error, abs(pairs.level[i] + slack[i]))
+            gap += slack[i] * dual[i]
+            # The slack of an inverter that is well inside its circle never quite settles.
+            mismatch = abs(pairs.level[i] + slack[i]) * min(dual[i], 1.0)
+            error = max(error, max(mismatch, pairs.level[i]))
     for i in range(rows_at, len(slack), 2):
         if slack[i]:
             give = slack[i] / dual[i] + slack[i + 1] / dual[i + 1]
@@ -132,8 +141,19 @@ def _pair_steps(pairs: Pairs, rows_at: int, moves: Array) -> tuple[float, float,
 
 @subroutine
 def _add(out: Array, factor: float, values: Array) -> None:
-    for i in range(len(out)):
+    for i in range(len(values)):
         out[i] += factor * values[i]
+
+
+@subroutine
+def _bend_circles(program: Program, step: Array, length: float, level: Array) -> None:
+    """Add to each inverter's level what `length` of `step` adds to second order."""
+    steps, batteries = program.fleet.floor.shape
+    for t in range(steps):
+        for b in range(batteries):
+            used = program.fleet.loading[b] * (step[t, b, CHARGE] - step[t, b, DISCHARGE])
+            squared = used * used + step[t, b, KVAR] * step[t, b, KVAR]
+            level[(t * batteries + b) * BATTERY_LIMITS + INVERTER] += length * length * squared / 2
 
 
 @kernel
@@ -144,78 +164,69 @@ def _iterate(
     accuracy: float,
     values: Array,
     pairs: Pairs,
+    peaks: Peaks,
     system: System,
-    own: Array,
+    steps: Array,
     shared: Array,
     moves: Array,
 ) -> int:
-    gradient, step, peak_step = own[0], own[1], own[2]
-    moved, peak_moved, controls = shared[0], shared[1], shared[2]
-    steps, batteries = direction.shape
-    rows_at, rows = steps * batteries * BATTERY_LIMITS, len(program.lift)
-    lift, stiffness, level, peak = program.lift, pairs.stiffness, pairs.level, 0.0
-    count, unsolved, peak_stiffness = 0, 1.0, 0.0
+    """`steps` has the step for a unit of each peak, then the step itself, and then the gradient.
+
+    `moves` has what those steps do to the levels.
+    """
+    tops, rows_at = len(peaks.values), direction.size * BATTERY_LIMITS
+    step, gradient, controls, moved = steps[tops], steps[tops + 1], shared[0], shared[1]
+    rise, spare = peaks.vectors[0], peaks.vectors[1]
+    count, unsolved = 0, distance
     for iteration in range(_MOST_ITERATIONS):
-        evaluate(program, values, peak, controls, level)
+        evaluate(program, values, peaks.values, controls, pairs.level)
         if not iteration:
-            peak = -np.inf if program.peak_cost else 0.0
-            for row in range(rows):
-                if lift[row]:
-                    peak = max(peak, level[rows_at + 2 * row] / lift[row])
-            for row in range(rows):
-                level[rows_at + 2 * row] -= lift[row] * peak
             count = max(centre(program, direction, distance, pairs), 1)
         gap, error, largest = _stiffen(pairs, rows_at)
         enough = accuracy * max(1.0, largest / 100)
-        if gap <= 2 * enough * count and max(error, unsolved * distance) <= 20 * enough:
+        if gap <= 2 * enough * count and max(error, unsolved) <= 20 * enough:
             return iteration
         if not gap < np.inf:
             break
-        factor(program, values, pairs.dual, stiffness, system)
+        factor(program, values, pairs.dual, pairs.stiffness, system)
 
-        product, trust, length, rise = 0.0, 0.0, 0.0, 0.0
-        for turn in range(_PEAK if program.peak_cost else _PREDICTOR, _CORRECTOR + 1):
-            if turn == _PEAK:
+        product, trust, length = 0.0, 0.0, 0.0
+        for turn in range(tops + 2):  # each peak, the predictor and the corrector
+            which = min(turn, tops)
+            if turn < tops:
                 gradient.fill(0.0)
-                peak_moved.fill(0.0)
+                moved.fill(0.0)
                 pairs.force.fill(0.0)
-                for row in range(rows):
-                    pairs.force[rows_at + 2 * row] = -stiffness[rows_at + 2 * row] * lift[row]
-                found, by_controls, change = peak_step, peak_moved, moves[1]
+                press(program, turn, pairs.stiffness, pairs.force)
             else:
                 objective_gradient(program, values, controls, gradient, moved)
                 _aim(pairs, rows_at, product, trust)
-                found, by_controls, change = step, moved, moves[0]
-            by_peak = add_forces(program, values, pairs.force, gradient, by_controls)
-            solve(program, system, gradient, by_controls, found)
-            level_changes(program, values, found, by_controls, change)
-            if program.peak_cost:
-                for row in range(rows):
-                    i = rows_at + 2 * row
-                    by_peak -= stiffness[i] * lift[row] * change[i]
-                    change[i] -= lift[row] if turn == _PEAK else 0.0
-                if turn == _PEAK:
-                    peak_stiffness = max(abs(by_peak), 1e-9)
+            add_forces(program, values, pairs.force, gradient, moved)
+            solve(program, system, gradient, moved, steps[which])
+            level_changes(program, values, steps[which], moved, moves[which])
+            if tops:
+                by_peaks = peaks.matrix[turn] if turn < tops else rise
+                resist(program, turn, pairs.stiffness, pairs.force, moves[which], by_peaks)
+                if turn == tops - 1:
+                    factorise(peaks.matrix, tops, peaks.root, spare)
+                if turn < tops:
                     continue
-                rise = -(program.peak_cost + by_peak) / peak_stiffness
-                _add(change, rise, moves[1])
-                _add(step.reshape(-1), rise, peak_step.reshape(-1))
-            nearest, first, second = _pair_steps(pairs, rows_at, change)
+                _add(rise, 1.0, program.peak_costs)
+                divide(peaks.root, tops, rise, spare)
+                for peak in range(tops):
+                    _add(moves[tops], -rise[peak], moves[peak])
+                    _add(step.reshape(-1), -rise[peak], steps[peak].reshape(-1))
+            nearest, first, second = _pair_steps(pairs, rows_at, moves[tops])
             length = min(1.0, _TO_THE_EDGE / nearest)
-            if turn == _PREDICTOR:
+            if turn == tops:
                 left = min(max(1 + length * (first + length * second) / gap, 0.0), 1.0)
                 product = max(left * left * left * gap / count, enough / 2)
                 trust = min(1.0, 2 * length) if gap > 2 * enough * count else 0.0
-                for t in range(steps):
-                    for b in range(batteries):
-                        net = step[t, b, CHARGE] - step[t, b, DISCHARGE]
-                        used, kvar = program.fleet.loading[b] * net, step[t, b, KVAR]
-                        i = (t * batteries + b) * BATTERY_LIMITS + INVERTER
-                        level[i] += trust * trust * (used * used + kvar * kvar) / 2
+                _bend_circles(program, step, trust, pairs.level)
 
         _add(values.reshape(-1), length, step.reshape(-1))
         _add(pairs.slack, length, pairs.slack_step)
         _add(pairs.dual, length, pairs.dual_step)
-        peak += length * rise
+        _add(peaks.values, -length, rise[:tops])
         unsolved *= 1 - length
     return _MOST_ITERATIONS

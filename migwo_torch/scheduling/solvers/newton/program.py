@@ -53,7 +53,8 @@ class Program(NamedTuple):
     offset: Array  # [rows]
     weight: Array
     lift: Array
-    peak_cost: float  # zero if there is no peak
+    peak: Array  # which one it is lifted by
+    peak_costs: Array  # [peaks]: one for each scenario, or none
 
 
 class Point(NamedTuple):
@@ -67,6 +68,23 @@ class Point(NamedTuple):
 def controls_of(values: Array, count: int) -> Array:
     power = values[..., CHARGE] - values[..., DISCHARGE]
     return power if count == power.shape[1] else np.concatenate([power, values[..., KVAR]], 1)
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each step's product, in an order that does not depend on a library's threads."""
+    return np.einsum("tik,tk->ti", matrices, vectors)
+
+
+def row_levels(program: Program, controls: Array) -> tuple[Array, Array]:
+    """The rows [rows], and the least peaks [peaks] that keep theirs."""
+    step = np.arange(len(controls)).repeat(np.diff(program.first_row))
+    level = program.offset + (program.slopes[:, : controls.shape[1]] * controls[step]).sum(1)
+    peaks = np.full(len(program.peak_costs), -np.inf)
+    if len(peaks):
+        lifted = program.lift > 0
+        np.maximum.at(peaks, program.peak[lifted], level[lifted] / program.lift[lifted])
+        level -= program.lift * peaks[program.peak]
+    return level, peaks
 
 
 def repaired(fleet: Fleet, controls: Array) -> Array:

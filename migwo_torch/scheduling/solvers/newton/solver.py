@@ -13,11 +13,13 @@ from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch
 from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.scenarios import fitness_of
 from migwo_torch.scheduling.solvers.dynamic.descent import descend
-from migwo_torch.scheduling.solvers.newton.local_model import MOST_WATCHED, LocalModel
+from migwo_torch.scheduling.solvers.newton.local_model import LocalModel
+from migwo_torch.scheduling.solvers.newton.rows import MOST_WATCHED
 from migwo_torch.scheduling.solvers.newton.program import controls_of, repaired
 from migwo_torch.scheduling.solvers.newton.rounds import Outcome, run_rounds
-from migwo_torch.scheduling.solvers.newton.units import Case, cases_of, on_host
+from migwo_torch.scheduling.solvers.newton.cases import Case, cases_of, on_host
 from migwo_torch.scheduling.solvers.solver import Solution, Solver
 
 _MOST_VALUES = 2**26  # in the models of the cases that advance together
@@ -60,7 +62,8 @@ class NewtonSolver(Solver):
 def _values_a_step(batch: Batch) -> int:
     """From the feeder's size and not the day's limits, so that it is the same in any batch."""
     controls = batch.plan_shape.controls * batch.plan_shape.batteries
-    bounds = 2 * sum(limit.shape[-1] for limit in batch.limits.graded.aimed)
+    scenarios = batch.scenarios.weights.shape[1] if batch.scenarios else 1
+    bounds = scenarios * (4 * len(batch.feeder.nodes) + 2 * len(batch.feeder.lines))
     return controls * (6 * controls + 4 * min(bounds, MOST_WATCHED) + 200) + 8 * bounds
 
 
@@ -76,7 +79,7 @@ def solve_or_fall_back(fitness: Fitness, on_iteration: Callable[[], None] = lamb
     for day, start, _ in (~found.converged).nonzero().tolist():
         on_iteration()
         case = slice(day, day + 1), slice(start, start + 1)
-        own = Fitness(batch.only(*case), fitness.method)
+        own = fitness_of(batch.only(*case), fitness.method)
         plan = descend(own, plans.from_vectors(vectors[case], own.batch.plan_shape))
         vectors[case] = plans.to_vectors(plan)
         found.horizons[case] += own.evaluations
@@ -153,13 +156,15 @@ def _advance(
     on_iteration: Callable[[], None],
 ) -> tuple[list[Outcome], list[int]]:
     """Each run's outcome, and how many load flows it took."""
+    demand_kva = batch.scenarios.demand_kva if batch.scenarios else batch.demand_kva[:, :, None]
     asked = {number: next(run) for number, run in enumerate(runs)}
     outcomes: dict[int, Outcome] = {}
     spent = [0] * len(runs)
     while asked:
         on_iteration()
-        demand = [batch.demand_kva[steps, cases[n].day] for n, (steps, _) in asked.items()]
-        flows = sites.flows(torch.stack(demand), np.stack([each for _, each in asked.values()]))
+        demand = [demand_kva[steps, cases[n].day] for n, (steps, _) in asked.items()]
+        controls = np.stack([each[:, None] for _, each in asked.values()])
+        flows = sites.flows(torch.stack(demand), controls)
         for place, number in enumerate(list(asked)):
             spent[number] += flows.figures.shape[1]
             try:

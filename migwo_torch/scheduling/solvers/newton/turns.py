@@ -10,7 +10,7 @@ import numpy as np
 from migwo_torch.compute.compiling import kernel
 from migwo_torch.grid.derivatives import Array
 from migwo_torch.scheduling.solvers.dynamic.cheapest_path import find_paths
-from migwo_torch.scheduling.solvers.newton.dense import dot
+from migwo_torch.scheduling.solvers.newton.dense import dot, subroutine
 from migwo_torch.scheduling.solvers.newton.program import (
     CHARGE,
     DISCHARGE,
@@ -19,78 +19,65 @@ from migwo_torch.scheduling.solvers.newton.program import (
     Program,
     controls_of,
     repaired,
+    row_levels,
+    times,
 )
 
 _ROW_STIFFNESS = 2.0  # a row gives way, so that batteries can hand their part of it to each other
+_SWEEPS = 4
+_POINTS = 16  # in a step at full power
 _ROUNDING = 1e-9
-
-
-def _row_steps(program: Program) -> Array:
-    return np.arange(len(program.gradient)).repeat(np.diff(program.first_row))
-
-
-def row_levels(program: Program, controls: Array) -> Array:
-    """[rows] With the peak at its least."""
-    if not len(program.offset):
-        return program.offset
-    moved = program.slopes[:, : controls.shape[1]] * controls[_row_steps(program)]
-    level = program.offset + moved.sum(1)
-    if program.peak_cost:
-        level -= program.lift * _peak(program, level)
-    return level
-
-
-def _peak(program: Program, level: Array) -> float:
-    lifted = program.lift > 0
-    return float((level[lifted] / program.lift[lifted]).max())
 
 
 def model_value(program: Program, values: Array, firmness: float) -> float:
     """The program's objective, with no row weighing more than `firmness`."""
     count = program.curvature.shape[1]
     controls = controls_of(values, count)
-    slope = (program.curvature[..., :count] * controls[:, None]).sum(2) / 2
-    value = ((program.gradient[:, :count] + slope) * controls).sum()
-    value += (program.costs * values[..., :4]).sum()
+    slope = program.gradient[:, :count] + times(program.curvature[..., :count], controls) / 2
+    value = (slope * controls).sum() + (program.costs * values[..., :4]).sum()
     value += (program.energy_curvature * values[..., ENERGY] ** 2).sum() / 2
     if len(program.offset):
-        level = row_levels(program._replace(peak_cost=0.0), controls)
-        if program.peak_cost:
-            peak = _peak(program, level)
-            level, value = level - program.lift * peak, value + program.peak_cost * peak
-        value += (np.minimum(program.weight, firmness) * level.clip(0)).sum()
+        level, peaks = row_levels(program, controls)
+        value += (np.minimum(program.weight, firmness) * np.maximum(level, 0)).sum()
+        value += (program.peak_costs * peaks).sum()
     return float(value)
 
 
-def take_turns(program: Program, values: Array, duals: Array, sweeps: int, points: int) -> Array:
-    """A schedule's `values`, improved on a grid of `points` for a step at full power."""
-    fleet, (steps, batteries) = program.fleet, values.shape[:2]
-    controls = controls_of(values, program.curvature.shape[1])
-    level, energy = row_levels(program, controls), values[..., ENERGY].T.copy()
-    reach = 2 * points + 1
-    options, ends = np.empty((3, 1, steps, 2 * reach + 1)), np.empty((3, 1, steps), np.int64)
-    cost, (lowest, highest, moves) = options[0], ends
-    for _ in range(sweeps):
-        changed = False
-        for b in range(batteries):
-            spacing = (
-                fleet.most_charge[b] * fleet.gain[b] + fleet.most_discharge[b] * fleet.spend[b]
-            ) / (2 * points)
-            if not spacing:
-                continue
-            _price_options(
-                program, b, spacing, controls, energy[b], level, duals, options[:, 0], ends[:, 0]
-            )
-            find_paths(cost, lowest, highest, moves)
-            changed |= _take(
-                program, b, spacing, controls, energy[b], level, options[:, 0], moves[0]
-            )
-        if not changed:
-            break
-    return repaired(fleet, controls)
+def take_turns(program: Program, values: Array, duals: Array) -> Array:
+    """A schedule's `values`, improved on a grid round them."""
+    controls, steps = controls_of(values, program.curvature.shape[1]), len(values)
+    level = row_levels(program, controls)[0] if len(duals) else np.zeros(0)
+    options, ends = np.empty((3, 1, steps, 4 * _POINTS + 3)), np.empty((3, 1, steps), np.int64)
+    energy = values[..., ENERGY].T.copy()
+    _sweep(program, controls, energy, level, duals.copy(), options, ends)
+    return repaired(program.fleet, controls)
 
 
 @kernel
+def _sweep(
+    program: Program,
+    controls: Array,
+    energy: Array,
+    level: Array,
+    duals: Array,
+    options: Array,
+    ends: Array,
+) -> None:
+    fleet, unchanged = program.fleet, 0
+    for turn in range(_SWEEPS * len(energy)):
+        b = turn % len(energy)
+        swing = fleet.most_charge[b] * fleet.gain[b] + fleet.most_discharge[b] * fleet.spend[b]
+        spacing, unchanged = swing / (options.shape[3] // 2 - 1), unchanged + 1
+        if spacing:
+            _price_options(program, b, spacing, controls, energy[b], level, duals, options, ends)
+            find_paths(options[0], ends[0], ends[1], ends[2])
+            if _take(program, b, spacing, controls, energy[b], level, options, ends[2, 0]):
+                unchanged = 0
+        if unchanged == len(energy):
+            break
+
+
+@subroutine
 def _price_options(
     program: Program,
     b: int,
@@ -103,7 +90,7 @@ def _price_options(
     ends: Array,
 ) -> None:
     """Fill each step's and move's cost, change of power and of kvar, and each step's range."""
-    fleet, (steps, count), width = program.fleet, controls.shape, options.shape[2]
+    fleet, (steps, count), width = program.fleet, controls.shape, options.shape[3]
     gain, spend, loading = fleet.gain[b], fleet.spend[b], fleet.loading[b]
     q = len(fleet.gain) + b if loading >= 0 else b
     most_charge, most_discharge = fleet.most_charge[b], fleet.most_discharge[b]
@@ -119,7 +106,7 @@ def _price_options(
         charging = program.costs[t, b, CHARGE] + later * gain
         discharging = program.costs[t, b, DISCHARGE] - later * spend
         first, last = program.first_row[t], program.first_row[t + 1]
-        cost, more_power, more_kvar = options[0, t], options[1, t], options[2, t]
+        cost, more_power, more_kvar = options[0, 0, t], options[1, 0, t], options[2, 0, t]
         stored, own = min(power * gain, power * spend) - width // 2 * spacing, bend[b, b] / 2
         for move in range(width):
             change = stored + move * spacing
@@ -149,11 +136,11 @@ def _price_options(
                 cost[move] += bought if weight > 0 else weight * max(over, 0.0)
         below = (fleet.floor[t, b] - energy[t] - _ROUNDING) / spacing
         above = (fleet.ceiling[t, b] - energy[t] + _ROUNDING) / spacing
-        ends[0, t] = math.ceil(min(max(below, -4.0 * width), 0.0))
-        ends[1, t] = math.floor(max(min(above, 4.0 * width), 0.0))
+        ends[0, 0, t] = math.ceil(min(max(below, -4.0 * width), 0.0))
+        ends[1, 0, t] = math.floor(max(min(above, 4.0 * width), 0.0))
 
 
-@kernel
+@subroutine
 def _take(
     program: Program,
     b: int,
@@ -165,9 +152,9 @@ def _take(
     moves: Array,
 ) -> bool:
     q = len(program.fleet.gain) + b if program.fleet.loading[b] >= 0 else b
-    stay, offset, changed = options.shape[2] // 2, 0.0, False
+    stay, offset, changed = options.shape[3] // 2, 0.0, False
     for t in range(len(moves)):
-        more_power, more_kvar = options[1, t, moves[t]], options[2, t, moves[t]]
+        more_power, more_kvar = options[1, 0, t, moves[t]], options[2, 0, t, moves[t]]
         controls[t, b] += more_power
         controls[t, q] += more_kvar
         offset = offset * program.fleet.retention[b] + (moves[t] - stay) * spacing

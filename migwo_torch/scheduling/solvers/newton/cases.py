@@ -11,6 +11,7 @@ from migwo_torch.grid.totals import HARM_WEIGHT
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.storage import Storage
 from migwo_torch.scheduling.scoring.fitness import Fitness
+from migwo_torch.scheduling.scoring.scenarios import ScenarioFitness
 from migwo_torch.scheduling.solvers.newton.program import CHARGE, DISCHARGE, ENERGY, Fleet
 
 # Of equal peaks, take the one with the least cycling and losses. This is the kW of peak that a kW
@@ -36,9 +37,12 @@ class Goal(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """`side * (figure - limit)` costs `weight` where it is positive. The first is the source's."""
+    """`side * (figure - limit)` costs `weight` where it is positive.
 
-    figure: Array
+    The first are no limits, but each scenario's source power.
+    """
+
+    column: Array  # the figure's place among those of all scenarios
     side: Array
     limit: Array
     weight: Array
@@ -52,6 +56,8 @@ class Case(NamedTuple):
     fleet: Fleet
     units: Units
     goal: Goal
+    scenarios: Array  # those that count; without a forecast, the day itself is the only one
+    shares: Array  # their weights
     bounds: Bounds
 
     def window(self, first: int, last: int, values: Array) -> "Case":
@@ -86,11 +92,10 @@ def cases_of(fitness: Fitness) -> list[Case]:
     batch = fitness.batch
     storage = batch.storage.to(torch.device("cpu"))
     units, fleets = _fleets(storage)
+    days = zip(_goals(fitness, storage, units), _limits(fitness), strict=True)
     return [
-        Case(day, start, slice(None), fleet, units, goal, bounds)
-        for day, (goal, bounds) in enumerate(
-            zip(_goals(fitness, storage, units), _bounds(fitness), strict=True)
-        )
+        Case(day, start, slice(None), fleet, units, goal, *limits)
+        for day, (goal, limits) in enumerate(days)
         for start, fleet in enumerate(fleets)
     ]
 
@@ -141,12 +146,33 @@ def _goals(fitness: Fitness, storage: Storage, units: Units) -> list[Goal]:
     return [Goal(loss_price, nothing, nothing, costs, is_peak)] * shape.days
 
 
-def _bounds(fitness: Fitness) -> list[Bounds]:
+def _limits(fitness: Fitness) -> list[tuple[Array, Array, Bounds]]:
+    """For each day, the last fields of `Case`."""
+    batch, days = fitness.batch, fitness.batch.plan_shape.days
+    shares = on_host(batch.scenarios.weights) if batch.scenarios else np.ones((days, 1))
+    each, figures = _bounds(fitness.each if isinstance(fitness, ScenarioFitness) else fitness)
+    found = []
+    for day, weights in enumerate(shares):
+        numbers = np.flatnonzero(weights > 0)
+        ones = np.ones(len(numbers))
+        parts = [Bounds(SOURCE + numbers * figures, ones, 0 * ones, 0 * ones, ones)]
+        for number in numbers:
+            own = each[day * len(weights) + number]
+            column, weight = own.column + number * figures, own.weight * weights[number]
+            parts.append(own._replace(column=column, weight=weight))
+        found.append(
+            (numbers, weights[numbers], Bounds(*map(np.concatenate, zip(*parts, strict=True))))
+        )
+    return found
+
+
+def _bounds(fitness: Fitness) -> tuple[list[Bounds], int]:
+    """Each day's limits, and how many figures a load flow has."""
     method, graded = fitness.method, fitness.batch.limits.graded
-    days, buses = graded.aimed.min_voltage_pu.shape
-    counts = [buses, buses, graded.aimed.max_current_a.shape[1]]
-    numbers = FIRST_VOLTAGE + np.arange(buses + counts[2])
-    figure, side = np.concatenate([numbers[:buses], numbers]), np.repeat([-1.0, 1.0, 1.0], counts)
+    days, nodes = graded.aimed.min_voltage_pu.shape
+    counts = [nodes, nodes, graded.aimed.max_current_a.shape[1]]
+    numbers = FIRST_VOLTAGE + np.arange(nodes + counts[2])
+    figure, side = np.concatenate([numbers[:nodes], numbers]), np.repeat([-1.0, 1.0, 1.0], counts)
     weight = np.repeat([method.voltage_weight] * 2 + [method.current_weight], counts)
     near = np.repeat([_NEAR_VOLTAGE] * 2 + [_NEAR_CURRENT], counts)
     aimed = on_host(torch.cat(graded.aimed, -1))
@@ -162,7 +188,5 @@ def _bounds(fitness: Fitness) -> list[Bounds]:
             cost = np.concatenate([cost * (1 + HARM_WEIGHT * same), HARM_WEIGHT * cost[~same]])
         real = (limit > 0) & (limit < np.inf) & (cost > 0)
         kinds, limit = kinds[real], limit[real]
-        columns = figure[kinds], side[kinds], limit, cost[real], near[kinds] * limit
-        source = SOURCE, 1.0, 0.0, 0.0, 0.0
-        found.append(Bounds(*map(np.concatenate, zip(zip(source), columns, strict=True))))
-    return found
+        found.append(Bounds(figure[kinds], side[kinds], limit, cost[real], near[kinds] * limit))
+    return found, FIRST_VOLTAGE + len(numbers)
