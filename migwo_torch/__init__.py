@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from migwo_torch.optim.minimize import minimize as minimize
     from migwo_torch.optim.optimizers import GWO as GWO
     from migwo_torch.optim.optimizers import MIGWO as MIGWO
+    from migwo_torch.planning.api import hosting_capacity as hosting_capacity
+    from migwo_torch.planning.api import site_battery as site_battery
+    from migwo_torch.planning.api import size_battery as size_battery
+    from migwo_torch.planning.economics import Economics as Economics
     from migwo_torch.scheduling.api import schedule as schedule
     from migwo_torch.scheduling.api import schedule_days as schedule_days
     from migwo_torch.scheduling.model.battery import Battery as Battery
@@ -46,6 +50,8 @@ _EXPORTS = {
     "io.series.read": ["read_prices", "read_profiles"],
     "optim.minimize": ["minimize"],
     "optim.optimizers": ["GWO", "MIGWO"],
+    "planning.api": ["hosting_capacity", "site_battery", "size_battery"],
+    "planning.economics": ["Economics"],
     "store.summaries": ["load_results"],
     "scheduling.problem": ["Problem"],
     "scheduling.api": ["schedule", "schedule_days"],

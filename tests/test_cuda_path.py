@@ -34,6 +34,8 @@ COMMANDS = {
     "year": f"task=year task.end=2023-01-02 task.soc0=[0.3,0.6] {SEARCH_ONLY}",
     "carried": f"task=year task.end=2023-01-02 task.carry_soc=true {SEARCH_ONLY}",
     "siting": "task=siting task.buses=[14,30] task.start=2023-01-01 task.end=2023-01-01",
+    "sizing": "task=sizing task.buses=[14,20] task.start=2023-07-13 task.end=2023-07-13",
+    "hosting": "task=hosting task.buses=[18] task.end=2023-01-01 task.with_battery=true",
     "benchmark": "task=benchmark task.functions=[F7,F16] task.runs=2",
     "figures": "task=paper_figures task.pack_sizes=[1] task.samples=10000",
 }

@@ -8,9 +8,11 @@ import pandas as pd
 
 from migwo_torch.errors import InputError
 from migwo_torch.jobs.inputs_record import default_inputs
+from migwo_torch.planning.economics import Economics
 from migwo_torch.report.publish import publish
 from migwo_torch.report.reading import TABLES, with_inputs
 from migwo_torch.report.savings import Goal
+from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.store.files import FORMAT_VERSION
 from migwo_torch.store.provenance import changed_inputs
 from migwo_torch.store.summaries import Job, read_tables
@@ -61,6 +63,7 @@ def _merge(
     folder: Path, name: str, parts: list[Job], header: dict[str, Any], report: dict[str, Any]
 ) -> str:
     # Imported only now, since they load torch.
+    from migwo_torch.report.pages.planning.appraisal import with_appraisal
     from migwo_torch.report.pages.year import Year, year_outcome
     from migwo_torch.store.checkpoint import merge_checkpoints
 
@@ -74,9 +77,10 @@ def _merge(
         np.broadcast_to(first["inputs"]["battery.capacity_kwh"], batteries).sum(),
         carried=False,
     )
+    outcome = year_outcome(merged, year, first["assumptions"])
     digest = read_tables(folder / first["folder"], TABLES)
     outcome = with_inputs(
-        year_outcome(merged, year, first["assumptions"]),
+        with_appraisal(outcome, merged, year, *_appraised(first, batteries)),
         [first["feeder"]] if "feeder" in first else [],
         {"": digest} if digest else {},
         merged.days["date"].iloc[[0, -1]].tolist(),
@@ -89,3 +93,22 @@ def _merge(
     }
     publish(outcome, folder / name, summary, report)
     return outcome.headline
+
+
+def _appraised(job: Job, count: int) -> tuple[list[Battery], Any]:
+    """The job's `count` batteries, and its `Appraiser` if it has one."""
+    from migwo_torch.planning.appraisal import Appraiser
+    from migwo_torch.scheduling.model.objective import Cost
+
+    inputs = default_inputs("year") | job["inputs"]
+    economics, battery = (
+        {key.removeprefix(start): value for key, value in inputs.items() if key.startswith(start)}
+        for start in ("economics.", "battery.")
+    )
+    battery |= {"bus": "", "soc0": battery["soc_min"]}  # neither is appraised
+    columns = {key: np.broadcast_to(np.array(v, object), count) for key, v in battery.items()}
+    batteries = [Battery(**{key: v[i] for key, v in columns.items()}) for i in range(count)]
+    objective = job["objective_name"]
+    if objective == "cost":
+        objective = Cost(None, wear_cost_per_kwh=inputs["objective.wear_cost_per_kwh"])
+    return batteries, Appraiser.of(Economics(**economics), objective)

@@ -25,7 +25,7 @@ class Baseline(NamedTuple):
 
 
 def baseline(demand: Demand, days: Sequence[Day]) -> Baseline:
-    sites, rows = Sites(demand.feeder, [], demand), np.arange(days[0].start, days[-1].stop)
+    sites, rows = Sites(demand, []), np.arange(days[0].start, days[-1].stop)
     worst, source_kw, size = Breach.none(len(rows)), np.empty(len(rows)), sites.rows_at_once()
     for first in range(0, len(rows), size):
         part = slice(first, first + size)

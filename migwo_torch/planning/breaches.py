@@ -60,7 +60,7 @@ class Breach(NamedTuple):
 def _describe(feeder: Feeder, element: int) -> tuple[str, str]:
     if element < 0:
         return "diverged" * (element == _NO_SOLUTION), ""
-    nodes = getattr(feeder, "nodes", feeder.buses)
+    nodes = feeder.nodes
     if element >= 2 * len(nodes):
         return "overcurrent", named("line", feeder.lines[element - 2 * len(nodes)])
     kind, node = divmod(element, len(nodes))

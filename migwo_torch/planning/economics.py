@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from migwo_torch.errors import InputError, number_problem, raise_problems
 
@@ -64,7 +65,13 @@ class Economics:
                 "use objective=cost with prices.path"
             )
 
-    def investment(self, capacity_kwh: float, power_kw: float) -> float:
+    def annuity(self, years: float) -> float:
+        """What 1 at the end of each of `years` is worth today."""
+        rate = self.discount_rate
+        return -math.expm1(-years * math.log1p(rate)) / rate if rate else years
+
+    def investment(self, capacity_kwh: Any, power_kw: Any) -> Any:
+        """For numbers or arrays."""
         return capacity_kwh * (self.cost_per_kwh or 0.0) + power_kw * (self.cost_per_kw or 0.0)
 
     def appraise(
@@ -79,7 +86,7 @@ class Economics:
         if self.life_cycles is not None and yearly_cycles > 0:
             life = min(life, self.life_cycles / yearly_cycles)
         rate, net = self.discount_rate, yearly_benefit - upkeep * investment
-        annuity = -math.expm1(-life * math.log1p(rate)) / rate if rate else life
+        annuity = self.annuity(life)
         payback = discounted = investment / net if net > 0 else math.nan
         if rate:
             interest = rate * payback  # as a share of the net benefit

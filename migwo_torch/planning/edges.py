@@ -52,7 +52,9 @@ def find_edges(
         watched[sites] = worst[:, np.arange(few) % worst.shape[1]]
         failed[sites], passed[sites] = passed[sites], 0.0
         if len(sites):
-            binding.put(sites, trials.on_some(sites, failed[sites], watched[sites]).worst(1))
+            found = trials.on_some(sites, failed[sites], watched[sites]).worst(1)
+            # Near a collapse, one load flow may converge where a quicker one gave up.
+            binding.put(sites[found.is_broken], found.at(found.is_broken))
     return np.where(np.isinf(failed), np.inf, passed), binding
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,21 +21,25 @@ def no_progress(count: int) -> None:
     """An `Advance` for a call from Python."""
 
 
-def candidates(feeder: Feeder, wanted: object, *, sources: bool = False) -> list[BusName]:
+def candidates(feeder: Feeder, wanted: Any, *, sources: bool = False) -> list[BusName]:
     """Those `wanted`, each once and as the feeder names it; by default, all its real buses."""
     if wanted is None:
-        real = [bus for bus in feeder.bus_data if not bus.internal]
+        live = np.array(feeder.bus_of_node)[feeder.is_phase.cpu().numpy()]
+        real = [feeder.bus_data[bus] for bus in np.unique(live)]
         names = [bus.name for bus in real if sources or bus.source_voltage_pu is None]
     else:
         several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-        names = [_own_name(feeder, name) for name in (wanted if several else [wanted])]  # type: ignore[attr-defined]
+        names = [_own_name(feeder, name) for name in (wanted if several else [wanted])]
+        feeder.with_sites(names, "task.buses")  # a wrong phase shows before any work
     if not names:
         raise InputError("task.buses is empty; give one or more buses")
     return list(dict.fromkeys(names))
 
 
 def _own_name(feeder: Feeder, name: BusName) -> BusName:
-    return feeder.buses[feeder.index(name, "task.buses")]
+    bus = feeder.buses[feeder.index(name, "task.buses")]
+    _, dot, phases = str(name).partition(".")
+    return f"{bus}.{phases}" if feeder.is_three_phase and dot else bus
 
 
 def in_groups(buses: Sequence[BusName]) -> Iterator[Sequence[BusName]]:
@@ -45,23 +50,25 @@ def in_groups(buses: Sequence[BusName]) -> Iterator[Sequence[BusName]]:
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    feeder: Feeder  # with a column of demand for each site
-    columns: list[int]
     demand: Demand
+    columns: list[int]  # of the demand, one for each site
 
     @staticmethod
     def of(demand: Demand, names: Sequence[BusName]) -> "Sites":
-        return Sites(demand.feeder, [demand.feeder.index(name) for name in names], demand)
+        return Sites(*demand.with_sites(names, "task.buses"))
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.demand.feeder
 
     def demand_kva(self, rows: np.ndarray) -> Tensor:
         """[..., loads] Load less generation at the steps `rows`, on the feeder's device."""
         load, generation = self.demand.at(torch.from_numpy(rows))
-        added = len(self.feeder.load_kva) - load.shape[-1]
-        return torch.nn.functional.pad(load - generation, (0, added)).to(self.feeder.device)
+        return (load - generation).to(self.feeder.device)
 
     def rows_at_once(self) -> int:
         """How many load flows to keep every result of."""
-        return max(1, 2**20 // (len(self.feeder.voltage_limits_pu[0]) + len(self.feeder.lines)))
+        return max(1, 2**20 // (len(self.feeder.nodes) + len(self.feeder.lines)))
 
     def tensor(self, values: np.ndarray) -> Tensor:
         return torch.from_numpy(values).to(self.feeder.device)

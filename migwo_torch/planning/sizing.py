@@ -19,7 +19,7 @@ from migwo_torch.scheduling.model.demand import Day, Demand
 
 _TOLERANCE = 5e-3
 # The powers that are tried, as multiples of the most that the feeder draws or exports.
-_LEAST, _FIRST, _MOST = 1e-6, 0.05, 1e3
+_LEAST, _FIRST, _MOST = 1e-6, 0.005, 1e3
 
 
 def find_sizes(

@@ -7,7 +7,9 @@ from migwo_torch.jobs.inputs import choose_days, read_study
 from migwo_torch.jobs.inputs_record import default_inputs
 from migwo_torch.jobs.resources import Run
 from migwo_torch.jobs.solving import with_replay_script
+from migwo_torch.planning.appraisal import Appraiser
 from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.pages.planning.appraisal import with_appraisal
 from migwo_torch.report.pages.year import Year, year_outcome
 from migwo_torch.report.reading import Reading
 from migwo_torch.report.savings import Goal
@@ -53,5 +55,7 @@ def run(job: Run) -> Outcome:
     capacity_kwh = sum(battery.capacity_kwh for battery in study.batteries)
     goal = Goal(study.objective_name, read.currency)
     year = Year(goal, study.demand.step_hours, capacity_kwh, carried)
-    result = join(done)
-    return read.shown_in(with_replay_script(year_outcome(result, year, read.notes), result, study))
+    result, appraiser = join(done), Appraiser.of(job.settings.economics, study.objective)
+    outcome = year_outcome(result, year, read.notes)
+    outcome = with_appraisal(outcome, result, year, study.batteries, appraiser)
+    return read.shown_in(with_replay_script(outcome, result, study))

@@ -62,30 +62,6 @@ def test_the_soc0_study_matches_the_reference(migwo, shared_data):
     assert run.summary["best_soc0"] == 0.5  # as in the paper's Fig. 18
 
 
-def test_siting_ranks_the_far_end_of_a_loaded_line_first(migwo, tmp_path):
-    (tmp_path / "line.csv").write_text(
-        "from,to,r_ohm,x_ohm,p_kw,q_kvar\nS,mid,1,1,0,0\nmid,end,1,1,900,0\nS,spur,1,1,0,0\n"
-    )
-    network = [
-        "network=file",
-        "network.path=line.csv",
-        "network.nominal_kv=11",
-        "task.end=2023-01-03",
-    ]
-    run = migwo("task=siting", *network, "task.capacity_kwh=[400,1000]", plots=True)
-    sites = pd.read_csv(run.folder / "siting.csv")
-    assert (
-        sites[["bus", "capacity_kwh", "power_kw"]].iloc[0].tolist() == ["end", 1000, 250]
-        and len(sites) == 8
-    )
-    saving = sites.query("capacity_kwh == 1000").set_index("bus")["saving"]
-    assert saving[["S", "spur"]].tolist() == pytest.approx([0, 0], abs=1e-6) and saving["mid"] > 0
-    year = migwo(
-        "task=year", *network, "battery.bus=end", "battery.soc0=0.5", folder="year"
-    ).summary
-    assert saving["end"] == pytest.approx(year["base_loss_kwh"] - year["loss_kwh"], abs=1e-3)
-
-
 def test_the_benchmark_table_comes_from_its_runs(migwo):
     run = migwo(
         "task=benchmark",

@@ -128,6 +128,10 @@ def of_days(plan: Tensor, days: Tensor) -> Tensor:
     return plan[:, :, :, days]
 
 
+def of_start(plan: Tensor, start: int) -> Tensor:
+    return plan[..., start : start + 1, :]
+
+
 def put_days(plan: Tensor, days: Tensor, part: Tensor) -> None:
     """Undoes `of_days`, in place."""
     plan[:, :, :, days] = part

@@ -55,14 +55,14 @@ def solve_exactly(fitness: Fitness, points: int = _POINTS) -> Tensor:
     storage = batch.storage
     plan = storage.repair(batch.idle_plan())
     if batch.objective.name != "peak":  # which is convex, and needs its smoothing to start wide
-        plan = improve(fitness, plan, 0, _whole_range(storage, plan, points))
+        plan = improve(fitness, plan, 0, whole_range(storage, plan, points))
         for grid in ladder(1 / points / 2, 4, _REFINED):
             plan = improve(fitness, plan, 0, grid)
     # A grid through the refined plan finds the trades that the first one's rounding hid.
     return descend(fitness, plan)
 
 
-def _whole_range(storage: Storage, plan: Tensor, points: int) -> Grid:
+def whole_range(storage: Storage, plan: Tensor, points: int) -> Grid:
     """A grid round `plan` that holds every state and every move."""
     move, shrunk = float(storage.largest_move()), float(storage.retention ** len(plan))
     states_a_point = float(storage.soc_max - storage.soc_min) / move / shrunk

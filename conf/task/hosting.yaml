@@ -1,0 +1,7 @@
+name: hosting
+buses: null
+profile: pv
+power_factor: 1.0
+with_battery: false
+start: null
+end: null

@@ -1,0 +1,5 @@
+name: sizing
+buses: null
+hours: 4
+start: null
+end: null
