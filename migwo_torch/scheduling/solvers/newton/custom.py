@@ -7,9 +7,9 @@ from torch import Tensor
 from migwo_torch.grid.derivatives import Array, Sites
 from migwo_torch.scheduling.model.batch import Batch, replay_flow
 from migwo_torch.scheduling.model.objective import Operation
+from migwo_torch.scheduling.solvers.newton.cases import Case, on_host
 from migwo_torch.scheduling.solvers.newton.local_model import LocalModel, OwnTerms, Visit
 from migwo_torch.scheduling.solvers.newton.program import CHARGE, DISCHARGE, ENERGY, KVAR
-from migwo_torch.scheduling.solvers.newton.cases import Case, on_host
 
 _NUDGE = 1e-4  # of a control, to find the curvature by
 _VALUES_AT_ONCE = 2**19

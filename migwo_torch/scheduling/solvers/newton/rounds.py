@@ -69,7 +69,7 @@ class _Stepper:
                 self._direction, point, _ = choose_directions(program, point)
                 self._is_chosen, self.is_relaxed = True, False
             distance = ROUGH
-            is_done = not is_trusted or reached == accuracy and not self._is_chosen
+            is_done = not is_trusted or (reached == accuracy and not self._is_chosen)
         if self._is_chosen or not is_done:
             self._direction, point, solved = settle(
                 program, self._direction, point, distance, accuracy, 1

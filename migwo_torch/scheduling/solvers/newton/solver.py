@@ -15,11 +15,11 @@ from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.scoring.fitness import Fitness
 from migwo_torch.scheduling.scoring.scenarios import fitness_of
 from migwo_torch.scheduling.solvers.dynamic.descent import descend
+from migwo_torch.scheduling.solvers.newton.cases import Case, cases_of, on_host
 from migwo_torch.scheduling.solvers.newton.local_model import LocalModel
-from migwo_torch.scheduling.solvers.newton.rows import MOST_WATCHED
 from migwo_torch.scheduling.solvers.newton.program import controls_of, repaired
 from migwo_torch.scheduling.solvers.newton.rounds import Outcome, run_rounds
-from migwo_torch.scheduling.solvers.newton.cases import Case, cases_of, on_host
+from migwo_torch.scheduling.solvers.newton.rows import MOST_WATCHED
 from migwo_torch.scheduling.solvers.solver import Solution, Solver
 
 _MOST_VALUES = 2**26  # in the models of the cases that advance together
