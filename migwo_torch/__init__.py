@@ -1,4 +1,4 @@
-"""Battery scheduling on radial distribution feeders. docs/python.md describes these names."""
+"""Battery scheduling on distribution feeders. docs/python.md describes these names."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
