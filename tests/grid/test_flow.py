@@ -139,7 +139,7 @@ def test_single_precision_holds_along_a_chain_of_ten_thousand_buses():
         mt.power_flow(feeder, feeder.load_kva.to(t)) for t in (torch.cdouble, torch.cfloat)
     )
     assert (single.voltage_pu - double.voltage_pu).abs().max() < 1e-5
-    assert single.loss_kw == pytest.approx(double.loss_kw, rel=2e-4)
+    assert single.loss_kw == pytest.approx(float(double.loss_kw), rel=2e-4)
 
 
 @BACKENDS
