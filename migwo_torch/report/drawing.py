@@ -55,7 +55,7 @@ def date_axis(axes: Any) -> None:
 
     locator = dates.AutoDateLocator(minticks=3, maxticks=9)
     # The offset would name the month of the last tick, which is often past the data.
-    formatter = dates.ConciseDateFormatter(locator, _DATE_FORMATS, show_offset=False)
+    formatter = dates.ConciseDateFormatter(locator, formats=_DATE_FORMATS, show_offset=False)
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.margins(x=0.01)
 
