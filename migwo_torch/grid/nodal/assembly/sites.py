@@ -40,16 +40,11 @@ def site_legs(
 
 
 def _neutrals(circuit: Circuit) -> dict[str, int]:
-    """By bus. A star point that no conductor leaves is not one."""
-    found: dict[str, int] = {}
+    """By bus: the lowest-numbered. A star point that no conductor leaves is not one."""
+    nodes, carried = circuit.nodes, set()
     for branch in circuit.branches:
-        carried = {
-            circuit.nodes[node].bus: node
-            for node in branch.conductors
-            if node != GROUND
-            and not circuit.nodes[node].is_phase
-            and circuit.nodes[node].number > 3
-        }
-        if len(carried) > 1:
-            found |= carried
-    return found
+        own = [n for n in branch.conductors if n != GROUND and not nodes[n].is_phase]
+        own = [n for n in own if nodes[n].number > 3]
+        if len({nodes[n].bus for n in own}) > 1:
+            carried.update(own)
+    return {nodes[n].bus: n for n in sorted(carried, key=lambda n: -nodes[n].number)}

@@ -140,7 +140,7 @@ def _solving(feeder: ThreePhaseFeeder, steps: int, step_hours: float) -> list[st
         each = [line for c in circuit.controls for line in _placing(circuit, c, c.start)]
     else:
         each = []
-        held = feeder.nodal.solver.nominal_positions.tolist() if circuit.controls else []
+        held = feeder.nodal.whole.nominal_positions.tolist() if circuit.controls else []
         for control, position in zip(circuit.controls, held, strict=True):
             lines += [f"Disable {word(control.name)}", *_placing(circuit, control, position)]
     return [*lines, *[*each, "Solve"] * steps, "Set Hour=0 Sec=0"]

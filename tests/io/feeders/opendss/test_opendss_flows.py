@@ -230,10 +230,11 @@ def test_capacitor_controls(settings, village, opendss):
     opendss.check(village(bank, f"Edit CapControl.mill {settings}"))
 
 
-def test_what_the_engine_saves(village, opendss, tmp_path):
+def test_what_the_engine_saves(village, script, opendss, tmp_path):
     opendss.compile(village(CIRCUITS["four wires"], CIRCUITS["cables"], CIRCUITS["open tie"]))
     opendss.run(f'save circuit dir="{tmp_path / "saved"}"')
-    opendss.check(tmp_path / "saved" / "Master.dss")
+    # With no base voltages, which it does not save, the engine never converges on a neutral.
+    opendss.check(script("Redirect saved/Master.dss", "CalcV", name="Saved.dss"))
 
 
 def test_currents_and_ratings(village, opendss):

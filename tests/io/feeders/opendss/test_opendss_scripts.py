@@ -27,6 +27,7 @@ PLAIN = "New Load.x bus1=mill kv=12.47 kw=120 kvar=30"
         "New Load.x bus1=mill\nNew Line.y bus1=mill bus2=y\nLoad.x.kw=120 kvar=30",
         "New Load.x bus1=mill\nSelect Line.mill\nSet object=Load.x\n~ kw=120 kvar=30",
         "var @p=120 @q=(15 2 *) @bus=mill\nNew Load.x bus1=@bus.1.2.3 kw=@P kvar=@q",
+        "var @a=60 @b=(@a 2 /)\nNew Load.x bus1=mill kw=(@a 2 *) kvar=(0 @B +)",
         "New Load.x bus1=mill\nNew Load.x kw=120 kvar=30 yearly=none spectrum=absent",
         f"{PLAIN} enabled=no\nEnable Load.*\nPlot circuit\nBuscoords absent.csv",
         "New Load.x like=mill bus1=mill\nBatchEdit Load.^X$ kw=120 kvar=30",

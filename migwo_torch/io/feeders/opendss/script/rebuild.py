@@ -4,6 +4,7 @@ A script can write files, start programs and load libraries. So the engine never
 text: only lines made here, from listed commands and properties and from checked values.
 """
 
+import re
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 from pathlib import Path
@@ -23,6 +24,7 @@ MAX_DEPTH = 50
 MAX_LINES = 5_000_000  # followed or rebuilt, in all
 _MOST_TOKENS = 10_000  # on a line
 _MOST_ITERATIONS = 1000
+_VARIABLE = re.compile(r"(?<![^ \t,=|])@[^ \t,=|]++")
 _MODES = ("snapshot", "daily", "yearly", "dutycycle", "direct")
 
 
@@ -116,11 +118,18 @@ class _Rebuilder:
         return [self._substituted(token) for token in kept] if "@" in line else kept
 
     def _substituted(self, token: Token) -> Token:
+        if token.is_quoted and not _VARIABLE.fullmatch(token.value):  # a list or a sum
+            return token._replace(value=_VARIABLE.sub(self._item, token.value))
         name, mark, rest = token.value.partition("^" if "^" in token.value else ".")
         if name.lower() not in self._variables:
             return token
         value = self._variables[name.lower()]
         return Token(token.name, value.value + mark + rest, token.is_quoted or value.is_quoted)
+
+    def _item(self, variable: re.Match[str]) -> str:
+        found = self._substituted(Token("", variable[0]))
+        self._spend(len(found.value) // 10)  # or lists of lists could double with every line
+        return found.value
 
     def _statement(self, given: list[Token]) -> list[str]:
         if not given:
