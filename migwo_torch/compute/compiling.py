@@ -21,9 +21,15 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def _digest_of_parts(function: Callable[..., Any]) -> str:
     """For the cache's file name: numba watches a kernel's own file, but not those it imports."""
-    used = {str(getattr(value, "__module__", "")) for value in function.__globals__.values()}
+    used = _modules_in(function.__globals__)
+    for name in [name for name in used if name.startswith(f"{__package__}.")]:
+        used |= _modules_in(vars(sys.modules[name]))
     files = [sys.modules[name].__file__ for name in sorted(used) if name.startswith("migwo_torch")]
     return hashlib.sha256(b"".join(Path(str(file)).read_bytes() for file in files)).hexdigest()[:8]
+
+
+def _modules_in(namespace: dict[str, Any]) -> set[str]:
+    return {str(getattr(value, "__module__", "")) for value in namespace.values()}
 
 
 def inlined(function: Callable[..., Any]) -> Any:

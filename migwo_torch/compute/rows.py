@@ -13,13 +13,15 @@ from numba import types
 from numpy.typing import DTypeLike, NDArray
 
 from migwo_torch.compute.compiling import inlined
-from migwo_torch.compute.vectors import Lanes, indices, intrinsic, spread
+from migwo_torch.compute.transposing import TILE_BYTES, gather_tiles, scatter_tiles
+from migwo_torch.compute.vectors import Lanes, indices, intrinsic, prefetch, spread
 
 Array = NDArray[Any]
 CACHE_LINE = 64
 ROW_BYTES = 2 * CACHE_LINE
-_TILE_BYTES = 16  # of one scenario: the width within which every CPU shuffles cheaply
 _RUN = 128  # columns that are moved together, so that their rows stay in cache
+_AHEAD = 32  # columns whose rows are being fetched
+_CACHED_ROWS = 2**19 // ROW_BYTES  # half of a core's own cache
 
 
 def _lanes_of(work: Any, size: int = ROW_BYTES) -> Lanes:
@@ -119,29 +121,12 @@ def _read_pairs(_: Any, work: Any, address: Any) -> Any:
     return types.UniTuple(lanes, 2)(work, types.intp), generate
 
 
-def _transpose(builder: Any, vectors: list[Any]) -> list[Any]:
-    """Two square tiles side by side, each transposed by rounds of interleaving."""
-    side = len(vectors)
-    half = side // 2
-    orders = [
-        indices(tile + first + n // 2 + n % 2 * 2 * side for tile in (0, side) for n in range(side))
-        for first in (0, half)
-    ]
-    for _ in range(half.bit_length()):
-        vectors = [
-            builder.shuffle_vector(vectors[n], vectors[n + half], order)
-            for n in range(half)
-            for order in orders
-        ]
-    return vectors
-
-
 def _tile_mover(inwards: bool) -> Any:
     """Moves a tile's columns, for the scenarios of one cache line of the rows from `lane` on."""
 
     @intrinsic
     def move(_: Any, work: Any, rows: Any, column: Any, lane: Any, address: Any, step: Any) -> Any:
-        side = _TILE_BYTES * 8 // work.dtype.bitwidth
+        side = TILE_BYTES * 8 // work.dtype.bitwidth
         tile, pair = (ir.VectorType(_lanes_of(work).vector.element, n * side) for n in (1, 2))
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -154,7 +139,7 @@ def _tile_mover(inwards: bool) -> Any:
                 starts.append(
                     builder.gep(builder.bitcast(start, tile.element.as_pointer()), [lane])
                 )
-            for first in range(0, CACHE_LINE // _TILE_BYTES * side, 2 * side):
+            for first in range(0, CACHE_LINE // TILE_BYTES * side, 2 * side):
                 inside = [
                     builder.bitcast(builder.gep(start, [lane.type(first)]), pair.as_pointer())
                     for start in starts
@@ -165,29 +150,43 @@ def _tile_mover(inwards: bool) -> Any:
                     )
                     for n in range(2 * side)
                 ]
-                (_copy_in if inwards else _copy_out)(builder, inside, outside)
+                (gather_tiles if inwards else scatter_tiles)(builder, outside, inside)
 
         return types.void(work, rows, *[types.intp] * 4), generate
 
     return move
 
 
-def _copy_in(builder: Any, inside: list[Any], outside: list[Any]) -> None:
-    side, tiles = len(inside), [builder.load(pointer, align=1) for pointer in outside]
-    pairs = [builder.shuffle_vector(*tiles[n::side], indices(range(2 * side))) for n in range(side)]
-    for pointer, vector in zip(inside, _transpose(builder, pairs), strict=True):
-        builder.store(vector, pointer, align=4)
-
-
-def _copy_out(builder: Any, inside: list[Any], outside: list[Any]) -> None:
-    side, pairs = len(inside), _transpose(builder, [builder.load(p, align=4) for p in inside])
-    for n, pointer in enumerate(outside):
-        pair, start = pairs[n % side], n // side * side
-        tile = builder.shuffle_vector(pair, pair, indices(range(start, start + side)))
-        builder.store(tile, pointer, align=1)
-
-
 _tile_in, _tile_out = _tile_mover(True), _tile_mover(False)
+
+
+@inlined
+def stays_in_cache(work: Array) -> bool:
+    """If not, what is fetched a block ahead is gone again, so the movers fetch as they go."""
+    return work.shape[0] * work.shape[1] <= _CACHED_ROWS
+
+
+@inlined
+def _fetch_row(work: Array, rows: Array, column: int, offset: int) -> None:
+    prefetch(np.intp(work.ctypes.data) + rows[min(column, len(rows) - 1)] * ROW_BYTES + offset)
+
+
+@inlined
+def _move_tiles(work: Array, rows: Array, address: int, step: int, move: Any) -> None:
+    """A full block of scenarios that lie `step` bytes apart, each with no gaps."""
+    lanes, size = lanes_in(work)
+    side, fetching = TILE_BYTES // size, not stays_in_cache(work)
+    for run in range(0, len(rows), _RUN):
+        for lane in range(0, lanes, CACHE_LINE // size):
+            for start in range(run, min(run + _RUN, len(rows)), side):
+                column = min(start, len(rows) - side)  # the last tile may overlap
+                tile = address + lane * step + column * size
+                if fetching:  # the scenarios in turns, since a cache line lasts several tiles
+                    turn = start % (CACHE_LINE // size)
+                    for n in range(side):
+                        _fetch_row(work, rows, column + _AHEAD + n, lane * size)
+                        prefetch(tile + (turn + n) * step + _RUN * size)
+                move(work, rows, column, lane, tile, step)
 
 
 @inlined
@@ -200,17 +199,17 @@ def read_scenarios(
     counted on through the planes. Lanes left over get zeros.
     """
     lanes, size = lanes_in(work)
-    side = _TILE_BYTES // size
-    if count == lanes and column_step == 2 * size and len(rows) >= side:
-        for first in range(0, len(rows), _RUN):
-            for lane in range(0, lanes, CACHE_LINE // size):
-                for start in range(first, min(first + _RUN, len(rows)), side):
-                    column = min(start, len(rows) - side)  # the last tile may overlap
-                    tile = address + lane * scenario_step + column * size
-                    _tile_in(work, rows, column, lane, tile, scenario_step)
+    if count == lanes and column_step == 2 * size and len(rows) * size >= TILE_BYTES:
+        _move_tiles(work, rows, address, scenario_step, _tile_in)
         return
     for column in range(0, len(rows), 2):
         start = address + column // 2 * column_step
+        if not stays_in_cache(work):
+            later = start + _AHEAD // 2 * column_step
+            prefetch(later + 2 * ROW_BYTES - 1)
+            for n in range(4):
+                prefetch(later + n * CACHE_LINE)
+                _fetch_row(work, rows, column + _AHEAD + n // 2, n % 2 * CACHE_LINE)
         real = imaginary = row_of(work, 0.0)
         if count == lanes and scenario_step == 2 * size:
             real, imaginary = _read_pairs(work, start)
@@ -226,13 +225,9 @@ def read_scenarios(
 def write_scenarios(work: Array, rows: Array, address: int, count: int) -> None:
     """Write `rows` as the columns of `count` scenarios, in a real matrix with no gaps."""
     lanes, size = lanes_in(work)
-    side, step = _TILE_BYTES // size, len(rows) * size
-    if count == lanes and len(rows) >= side:
-        for run in range(0, len(rows), _RUN):
-            for lane in range(0, lanes, CACHE_LINE // size):
-                for start in range(run, min(run + _RUN, len(rows)), side):
-                    column = min(start, len(rows) - side)
-                    _tile_out(work, rows, column, lane, address + lane * step + column * size, step)
+    step = len(rows) * size
+    if count == lanes and step >= TILE_BYTES:
+        _move_tiles(work, rows, address, step, _tile_out)
     else:
         for lane in range(count):
             for column in range(len(rows)):

@@ -83,6 +83,8 @@ def as_demand(feeder: Feeder, demand_kva: Any) -> Tensor:
 def _as_array(values: Any) -> np.ndarray:
     """A view where torch can take one: a copy costs half as much as the load flow."""
     array = np.asarray(values)
+    if array.strides == (array.itemsize,) and array.flags.carray and array.dtype.isnative:
+        return array  # the tests below take a third as long as one scenario
     whole_steps = all(step >= 0 and step % max(array.itemsize, 1) == 0 for step in array.strides)
     if not (whole_steps and array.flags.aligned and array.dtype.isnative):
         return array.astype(array.dtype.newbyteorder("="), order="C")

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from migwo_torch.compute.buffers import keep_freed_memory
+from migwo_torch.compute.transposing import contiguous
 from migwo_torch.errors import InputError
 from migwo_torch.optim.draws import Draws
 from migwo_torch.optim.hunt import Leaders, elect, hunt, take_wolves
@@ -60,7 +61,7 @@ def run_packs(
     for iteration in range(1, optimizer.iterations + 1):
         wolves = repair(wolves) if repair else wolves
         values = score(f, wolves)
-        wolves = wolves.contiguous()  # a repair may return them in the layout that `f` wants
+        wolves = contiguous(wolves)  # a repair may return them in the layout that `f` wants
         betas, deltas = optimizer.leader_counts(iteration)
         leading, mutants = 1 + betas + deltas, optimizer.mutant_count(iteration, size - bred)
         ranks_all = mutants or bred

@@ -1,4 +1,4 @@
-"""`FittedCurves` for a pack on a CPU: one pass over the wolves, where torch makes dozens."""
+"""`FittedCurves` on a CPU: one pass over the wolves, where torch makes dozens."""
 
 from typing import Any
 

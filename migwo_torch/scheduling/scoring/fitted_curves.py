@@ -4,6 +4,7 @@ They are fitted at Chebyshev nodes and checked at other points. A step that fail
 near voltage collapse, gets a load flow for every wolf.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ class FittedCurves:
 
     def __call__(self, plan: Tensor) -> Response:
         kw = plan.reshape(len(self._demand), -1)
-        fused = kw.is_cpu and kw.dtype == torch.float32  # as a pack is
+        fused = kw.is_cpu and not kw.requires_grad
         if fused:
             flow_kw = self._fused_flows(kw)
         else:
@@ -110,19 +111,30 @@ class FittedCurves:
         return Response(*(plans.from_flow_rows(values, plan) for values in (flow_kw, penalty)))
 
     def _fused_flows(self, kw: Tensor) -> Tensor:
-        flow_kw = kw.new_empty(kw.shape)
-        span = np.float32(self._middle_kw.item()), np.float32(self._reach_kw.item())
-        curves_kernel.fill_flows(
-            _array(self._flow[..., 0].float()), *span, _array(kw), flow_kw.numpy()
-        )
-        return flow_kw
+        given = _array(kw)
+        flow_kw, span = np.empty_like(given), map(given.dtype.type, self._span_kw)
+        curves_kernel.fill_flows(self._flow_array.astype(given.dtype), *span, given, flow_kw)
+        return torch.from_numpy(flow_kw)
 
     def _add_fused_penalties(self, kw: Tensor, penalty: Tensor) -> None:
+        curves_kernel.add_penalties(
+            *self._curve_arrays, *self._span_kw, _array(kw), penalty.numpy()
+        )
+
+    @cached_property
+    def _span_kw(self) -> tuple[float, float]:
+        return self._middle_kw.item(), self._reach_kw.item()
+
+    @cached_property
+    def _flow_array(self) -> np.ndarray:
+        return _array(self._flow[..., 0])
+
+    @cached_property
+    def _curve_arrays(self) -> list[np.ndarray]:
         rows, _, _, squared_ratio, side, weight, tolerated = self._curves
         tolerated = torch.full_like(side, torch.inf) if tolerated is None else tolerated
         curves = squared_ratio[..., 0], rows, side[:, 0], weight[:, 0], tolerated[:, 0]
-        span = self._middle_kw.item(), self._reach_kw.item()
-        curves_kernel.add_penalties(*map(_array, curves), *span, _array(kw), penalty.numpy())
+        return [_array(values) for values in curves]
 
     def _limit_penalty(self, kw: Tensor) -> Tensor:
         """[tight rows, wolves] In float64, since the margin inside a limit is so fine."""

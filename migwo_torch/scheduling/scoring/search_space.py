@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from migwo_torch.compute.transposing import contiguous
 from migwo_torch.errors import InputError
 from migwo_torch.optim.own import as_candidates
 from migwo_torch.scheduling.model import plans
@@ -20,7 +21,8 @@ class SearchSpace:
         self.lower, self.upper = (bound.to(dtype) for bound in batch.bounds())
 
     def plan(self, x: Tensor) -> Tensor:
-        return plans.from_vectors(x.reshape(*self.shape.cases, -1, x.shape[-1]), self.shape)
+        vectors = x.reshape(*self.shape.cases, -1, x.shape[-1])
+        return plans.from_vectors(contiguous(vectors.movedim(-1, 0)).movedim(0, -1), self.shape)
 
     def repair(self, x: Tensor) -> Tensor:
         return plans.to_vectors(self.storage.repair(self.plan(x))).view(x.shape)

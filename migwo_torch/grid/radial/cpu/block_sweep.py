@@ -6,7 +6,6 @@ import numpy as np
 
 from migwo_torch.compute.compiling import inlined
 from migwo_torch.compute.rows import (
-    CACHE_LINE,
     Array,
     half_of,
     load_half,
@@ -72,18 +71,26 @@ def _send(
 
 
 @inlined
+def fetch(ahead: Any, quarter: int, node: int, nodes: int) -> None:
+    """A node's part of the next block's demand, and of the memory for this block's results.
+
+    A block has four cache lines of each complex value a node, so four passes fetch it all.
+    """
+    demand, a_node, a_quarter, voltage, current, line = ahead
+    prefetch(demand + quarter * a_quarter + node * a_node)
+    prefetch(voltage + (quarter * nodes + node) * line)
+    prefetch(current + (quarter * nodes + node) * (line // 2))
+
+
+@inlined
 def _sweep(
-    work: Array, links: Array, constants: Array, shunts: bool, kind: int, ahead: Any, number: int
+    work: Array, links: Array, constants: Array, shunts: bool, kind: int, ahead: Any, quarter: int
 ) -> Any:
     """Returns the largest step of v, or NaN where a power is not finite."""
     nodes, root = len(links), len(links)
-    to_read, a_node, a_sweep, voltage, current = ahead
-    to_read, voltage = to_read + number * a_sweep, voltage + number * nodes * CACHE_LINE
-    current += number * nodes * (CACHE_LINE // 2)
     first = second = half_of(work, 0.0), half_of(work, 0.0)
     for done in range(nodes):
-        prefetch(to_read + done * a_node)
-        prefetch(voltage + done * CACHE_LINE)
+        fetch(ahead, quarter, done, nodes)
         node = nodes - 1 - done
         own, link, constant = 2 * node, links[node], constants[node]
         first = _send(work, own, 2 * root, link, constant, shunts, kind, first)
@@ -96,7 +103,6 @@ def _sweep(
 
     rise = largest = row_of(work, 0.0)
     for node in range(nodes):
-        prefetch(current + node * (CACHE_LINE // 2))
         if links[node].own_slot >= 0:
             rise = load_row(work, RISE, links[node].parent)
         rise -= load_row(work, RISE if kind < _TESTED else FALL, node)
@@ -117,7 +123,7 @@ def converge(
 ) -> Any:
     """Sweep until every lane has settled or failed. Returns 0 where it settled, else NaN.
 
-    Meanwhile memory is fetched from the addresses `ahead`.
+    Meanwhile it fetches the first three quarters of `ahead`.
     """
     # A constant kind gives a sweep a loop of its own, with no tests in it.
     early = min(3 if tolerance < 1e-6 else 2, iterations - 1)
@@ -134,7 +140,7 @@ def converge(
     for number in range(early, iterations):
         store_row(work, _ACTIVE, len(links), active)
         kind = _TESTED + any_positive(1.0 - active)
-        step = _sweep(work, links, constants, shunts, kind, ahead, min(number, 3))
+        step = _sweep(work, links, constants, shunts, kind, ahead, min(number, 2))
         spoil = where(active, where(tolerance - step, zero, spoil), spoil)
         active = where(spoil + 1.0, zero, where(RUNAWAY - step, active, zero))
         if not any_positive(active):

@@ -11,6 +11,7 @@ from migwo_torch.compute.rows import (
     load_half,
     load_row,
     read_scenarios,
+    stays_in_cache,
     store_half,
     store_row,
     write_scenarios,
@@ -25,6 +26,7 @@ from migwo_torch.grid.radial.cpu.block_sweep import (
     P,
     Q,
     converge,
+    fetch,
     line_of,
 )
 
@@ -33,6 +35,12 @@ V_RE, V_IM, AMPERES = P, Q, FALL
 _RISE_RE, _RISE_IM = SENT_P, SENT_Q  # V - 1, before it is scaled
 _LOSS, _SOURCE_P, _SOURCE_Q = FALL, P, Q  # of the root
 _OUTSIDE_PU, _OVER_A = SENT_P, SENT_Q
+
+
+@inlined
+def _nothing_ahead(work: Array) -> Any:
+    idle = np.intp(work.ctypes.data)
+    return idle, 0, 0, idle, idle, 0
 
 
 @inlined
@@ -50,8 +58,9 @@ def _add(work: Array, plane: int, half: int, value: Any) -> None:
 
 
 @inlined
-def _bus_results(work: Array, links: Array, constants: Array, shunts: bool) -> None:
+def _bus_results(work: Array, links: Array, constants: Array, shunts: bool, ahead: Any) -> None:
     for node in range(len(links)):
+        fetch(ahead, 3, node, len(links))
         constant = constants[node]
         for half in range(2):
             own, parent = 2 * node + half, 2 * links[node].parent + half
@@ -98,21 +107,24 @@ def solve_scenarios(
     The results are flat.
     """
     lanes, root = work.shape[2], len(links)
-    # The next block's demand is four cache lines a bus, fetched in as many sweeps.
     by_bus = bus_step > scenario_step
     a_node = bus_step if by_bus else CACHE_LINE
-    a_sweep = CACHE_LINE if by_bus else len(links) * CACHE_LINE
-    for first in range(first_block * lanes, stop_block * lanes, lanes):
+    a_quarter = CACHE_LINE if by_bus else len(links) * CACHE_LINE
+    for block in range(first_block, stop_block):
+        # The last block overlaps the one before, and writes the same bits: a full one is faster.
+        first = max(0, min(block * lanes, len(loss_kw) - lanes))
         count, start = min(lanes, len(loss_kw) - first), demand + first * scenario_step
         read_scenarios(work, bus_rows, start, count, scenario_step, bus_step)
         own_voltage = np.intp(voltage.ctypes.data) + first * len(links) * voltage.itemsize
         own_current = np.intp(current.ctypes.data) + first * len(line_rows) * current.itemsize
         last = CACHE_LINE - 1  # a line that is shared with the block before is there already
         to_read = start + lanes * scenario_step + last
-        ahead = to_read, a_node, a_sweep, own_voltage + last, own_current + last
+        ahead = to_read, a_node, a_quarter, own_voltage + last, own_current + last, CACHE_LINE
+        if not stays_in_cache(work):
+            ahead = _nothing_ahead(work)
         spoil = converge(work, links, constants, shunts, tolerance, iterations, ahead)
         _start_sums(work, root, spoil)
-        _bus_results(work, links, constants, shunts)
+        _bus_results(work, links, constants, shunts, ahead)
         write_scenarios(work, bus_rows, own_voltage, count)
         write_scenarios(work, line_rows, own_current, count)
         for lane in range(count):
@@ -173,7 +185,7 @@ def total_variants(
     `sites`. `limits` is [sets, tiers, lowest voltages + highest voltages + highest currents].
     """
     lanes, root, variants = work.shape[2], len(links), totals.shape[2]
-    blocks, idle = (variants + lanes - 1) // lanes, np.intp(work.ctypes.data)
+    blocks, ahead = (variants + lanes - 1) // lanes, _nothing_ahead(work)
     for block in range(first_block, stop_block):
         step, first = block // blocks, block % blocks * lanes
         count = min(lanes, variants - first)
@@ -188,7 +200,6 @@ def total_variants(
                 row = bus_rows[2 * sites[site] + part]
                 for lane in range(count):
                     work[0, row, lane] += added[step, site, part, first + lane]
-        ahead = idle, 0, 0, idle, idle
         spoil = converge(work, links, constants, shunts, tolerance, iterations, ahead)
         _start_sums(work, root, spoil)
         _sum_violations(work, links, constants, shunts, limits[step % len(limits)])
