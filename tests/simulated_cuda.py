@@ -8,11 +8,11 @@ import importlib
 import os
 import weakref
 from collections import Counter
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_modes
@@ -98,18 +98,11 @@ class SimulatedCuda:
     def counts(self):
         return self.launches.total(), self.reads + self.uploads, self.bytes
 
-    def third_iteration(self, run):
-        """The `counts` between the third and fourth call of the function that `run` is given."""
+    def iterations(self, run):
+        """[calls - 1, 3] The `counts` between calls of the function that `run` is given."""
         seen = []
-
-        def note():
-            seen.append(self.counts())
-            if len(seen) == 4:
-                raise CancelledError
-
-        with suppress(CancelledError):
-            run(note)
-        return tuple(after - before for before, after in zip(seen[2], seen[3], strict=True))
+        run(lambda: seen.append(self.counts()))
+        return np.diff(seen, axis=0)
 
     def mark(self, value, card):
         for storage in (tensor.untyped_storage() for tensor in tensors_in(value)):
@@ -165,9 +158,11 @@ class SimulatedCuda:
         def launch(tree, *arguments):
             with self._as_one_launch([tree.bus, *tensors_in(arguments)]) as card:
                 found = function(tree, *arguments)
-                if isinstance(found, Tensor):  # copied, since the CPU's buffers are used again
-                    return self.mark(found.clone(), card)
-                return type(found)(*self.mark([t.clone() for t in tensors_in(vars(found))], card))
+                alone = isinstance(found, Tensor)
+                # Copied, since the CPU's buffers are used again.
+                made = [t.clone() for t in tensors_in(found if alone else vars(found))]
+                self.bytes += sum(t.nbytes for t in self.mark(made, card))
+                return made[0] if alone else type(found)(*made)
 
         return launch
 

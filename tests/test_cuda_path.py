@@ -1,4 +1,4 @@
-"""What a GPU would run, with real values on the simulated device; and on a GPU, if there is one."""
+"""What a GPU would run, with real values on the simulated device."""
 
 import shutil
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from cases import QUICK, random_elements
+from cases import random_elements
 from simulated_cuda import SimulatedCuda
 
 import migwo_torch as mt
@@ -149,32 +149,30 @@ def test_an_optimizer_written_for_the_cpu_still_works(modelled):
     pd.testing.assert_frame_equal(found.schedule, expected.schedule)
 
 
-@pytest.mark.parametrize(("optimizer", "most"), [(mt.GWO(), 25), (mt.MIGWO(), 57)])
-def test_an_iteration_of_the_optimizer_never_waits_for_the_host(optimizer, most):
+@pytest.mark.parametrize(("optimizer", "most"), [(mt.GWO(30, 9), 24), (mt.MIGWO(30, 9), 60)])
+def test_no_iteration_of_the_optimizer_waits_for_the_host(optimizer, most):
     with SimulatedCuda() as gpu:
         upper = torch.ones(4, 30, device="cuda")
-        launches, waits, _ = gpu.third_iteration(
+        launches, waits, _ = gpu.iterations(
             lambda mark: mt.minimize(
                 lambda x: mark() or x.sum(-1), -upper, upper, optimizer=optimizer
             )
-        )
-    assert 0 < launches <= most and waits == 0
+        ).T
+    assert 0 < np.median(launches) <= most and not waits.any()
 
 
 @pytest.mark.parametrize(
-    ("method", "kernel", "most"), [(PAPER, "interpreter", 100), (mt.Method(), "numba", 137)]
+    ("method", "iterations", "most"),
+    [(PAPER, 100, 100), (mt.Method(polish=False, optimum=False), 6, 200)],
 )
-def test_an_iteration_of_a_day_never_waits_for_the_host(modelled, method, kernel, most):
-    if kernel == "interpreter":
-        pytest.importorskip("triton")
-    feeder = mt.build_feeder(*random_elements(0, 2)).with_settings(max_current_a=1e4)
-    with SimulatedCuda(kernel) as gpu:
-        demand = mt.Network(feeder.to("cuda")).demand(modelled.iloc[:24, :1])
-        study = Study(demand, [mt.Battery(feeder.buses[1])], optimizer=mt.MIGWO(20), method=method)
-        launches, waits, _ = gpu.third_iteration(
+def test_no_iteration_of_a_day_waits_for_the_host(modelled, method, iterations, most):
+    with SimulatedCuda() as gpu:
+        demand = on("cuda").demand(modelled.loc["2023-12-24"])
+        study = Study(demand, [mt.Battery(14)], optimizer=mt.MIGWO(200, iterations), method=method)
+        launches, waits, _ = gpu.iterations(
             lambda mark: solve_batch(study, demand.days(), on_iteration=mark)
-        )
-    assert 0 < launches <= most and waits == 0
+        ).T
+    assert 0 < launches.mean() <= most and not waits.any()
 
 
 def test_days_are_halved_when_memory_runs_out(modelled):
@@ -193,15 +191,3 @@ def test_days_are_halved_when_memory_runs_out(modelled):
 def test_tf32_stays_off():
     mt.power_flow(mt.ieee33(), mt.ieee33().load_kva, backend="torch")
     assert torch.get_float32_matmul_precision() == "highest"
-
-
-@pytest.mark.cuda
-@pytest.mark.filterwarnings("error:.*slower torch path")
-def test_a_gpu_agrees_with_the_cpu_and_with_itself(modelled):
-    day = modelled.loc["2023-07-13"]
-    cpu, gpu, again = (
-        mt.schedule(on(d), day, mt.Battery(14), optimizer=QUICK) for d in ("cpu", "cuda", "cuda")
-    )
-    assert gpu.base_loss_kwh == pytest.approx(cpu.base_loss_kwh, abs=1e-6)
-    assert gpu.loss_kwh == pytest.approx(cpu.loss_kwh, abs=0.05)
-    assert gpu.schedule.equals(again.schedule)

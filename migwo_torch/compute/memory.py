@@ -1,5 +1,6 @@
 """How much is worked on at once: what a GPU has room for, and half of that when it runs out."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
@@ -11,6 +12,7 @@ _VALUES_GPU = 2**23  # fills the device
 _BYTES_A_VALUE = 256  # of working memory, in the torch path
 _SHARE_OF_FREE = 0.4  # batches nest, and other jobs may be sizing theirs
 _NOT_WORTH_ASKING = 2**26  # bytes; the driver is slow to answer
+_SHORTAGE = re.compile(r"CUDA.*out of memory|CU[A-Z]+_STATUS_ALLOC_FAILED")
 
 
 def affordable(wanted: int, bytes_each: int, device: torch.device) -> int:
@@ -28,12 +30,19 @@ def values_at_once(device: torch.device, wanted: int = _VALUES_GPU) -> int:
     return affordable(min(wanted, most), _BYTES_A_VALUE, device)
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    """Only torch's allocator has a class for it; the driver, cuBLAS and Triton have words."""
+    return isinstance(error, torch.OutOfMemoryError) or bool(_SHORTAGE.search(str(error)))
+
+
 def halving(work: Callable[[int], Result], size: int) -> Result:
     """`work(size)`, with half the size each time that the GPU runs out of memory."""
     while size > 1:
         try:
             return work(size)
-        except torch.OutOfMemoryError:  # leaving this block frees what the attempt held
+        except RuntimeError as error:  # leaving this block frees what the attempt held
+            if not is_out_of_memory(error):
+                raise
             size //= 2
     return work(size)
 

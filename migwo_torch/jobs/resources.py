@@ -3,13 +3,14 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
 
+from migwo_torch.compute.memory import is_out_of_memory
 from migwo_torch.errors import InputError
 from migwo_torch.jobs import gpus
 from migwo_torch.jobs.settings import Config, Settings
@@ -45,10 +46,10 @@ def run_on_device(name: str, work: Callable[[torch.device], Result]) -> tuple[Re
         with gpus.take_seat(cards) as card:
             device, problem = torch.device("cuda", card), gpus.card_problem(card)
             if not problem:
-                with suppress(torch.OutOfMemoryError):
+                with _unless_out_of_memory():
                     return work(device), device
         if not problem:
-            with gpus.take_whole_card(card), suppress(torch.OutOfMemoryError):
+            with gpus.take_whole_card(card), _unless_out_of_memory():
                 return work(device), device
         problems.append(problem or f"{device} has too little free memory, even with no other job")
         cards.remove(card)
@@ -60,13 +61,12 @@ def run_on_device(name: str, work: Callable[[torch.device], Result]) -> tuple[Re
 
 
 @contextmanager
-def claim_resources(config: Config, launcher: Any) -> Iterator[tuple[torch.device, int]]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(config["threads"] or threads_for(launcher) or before)
+def _unless_out_of_memory() -> Iterator[None]:
     try:
-        yield run_on_device(config["device"], lambda _: None)[1], torch.get_num_threads()
-    finally:
-        torch.set_num_threads(before)
+        yield
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
 
 
 def workers_with_room(name: str, n_jobs: int) -> int:

@@ -31,13 +31,12 @@ def take_wolves(wolves: Tensor, rows: Tensor) -> Tensor:
     return taken.view(*index.shape, width)
 
 
-def elect(old: Leaders | None, wolves: Tensor, values: Tensor, best: Tensor) -> Leaders:
-    """The best of the old leaders and of the pack's rows `best`, as many as `best`, as copies."""
-    new = Leaders(take_wolves(wolves, best), values.gather(-1, best))
+def elect(old: Leaders | None, new: Leaders) -> Leaders:
+    """The best of both, as many as `new`."""
     if old is None:
         return new
     value, order = torch.cat([old.value, new.value], -1).sort(stable=True)
-    count = best.shape[-1]
+    count = new.value.shape[-1]
     return Leaders(
         take_wolves(torch.cat([old.x, new.x], -2), order[..., :count]), value[..., :count]
     )

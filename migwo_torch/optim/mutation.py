@@ -1,7 +1,7 @@
 """MIGWO's mutation operator (paper, III.B.2)."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import torch
 from torch import Tensor
@@ -24,10 +24,12 @@ def choose_parents(ranked: Tensor, leading: int, count: int, draws: Draws) -> Te
 def _parent_odds(leading: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
     """The chance that a parent's rank is at most 0, 1 and so on, without the final 1."""
     followers = max(round(_PARENT_SHARE * size) - leading, 0)
-    chances = [_ALPHA_CHANCE, *[_BETA_OR_DELTA_CHANCE / (leading - 1)] * (leading - 1)]
-    chances += [(1 - _ALPHA_CHANCE - _BETA_OR_DELTA_CHANCE) / max(followers, 1)] * followers
-    odds = torch.tensor(chances, dtype=torch.float64).cumsum(0)
-    return (odds[:-1] / odds[-1]).to(device, dtype)
+    for_leaders = _ALPHA_CHANCE + _BETA_OR_DELTA_CHANCE
+    whole = 1.0 if followers else for_leaders
+    # Made where it is used, since a copy to a GPU waits for all that is queued there.
+    spaced = partial(torch.linspace, dtype=torch.float64, device=device)
+    among_leaders = spaced(_ALPHA_CHANCE / whole, for_leaders / whole, leading)[:-1]
+    return torch.cat([among_leaders, spaced(for_leaders, 1, followers + 1)[:-1]]).to(dtype)
 
 
 def mutate(

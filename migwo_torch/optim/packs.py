@@ -65,10 +65,11 @@ def run_packs(
         betas, deltas = optimizer.leader_counts(iteration)
         leading, mutants = 1 + betas + deltas, optimizer.mutant_count(iteration, size - bred)
         ranks_all = mutants or bred
-        ranking = (
-            values.argsort(stable=True) if ranks_all else values.topk(leading, largest=False)[1]
+        values, ranking = (
+            values.sort(stable=True) if ranks_all else values.topk(leading, largest=False)
         )
-        leaders = elect(leaders, wolves, values, ranking[..., :leading])
+        best = take_wolves(wolves, ranking[..., :leading])
+        leaders = elect(leaders, Leaders(best, values[..., :leading]))
         history.append(leaders.value[..., 0])
         if on_iteration:
             on_iteration()

@@ -47,6 +47,34 @@ def test_a_job_that_runs_out_of_memory_gets_the_card_alone_and_then_the_cpu():
             run_on_device("cuda", work)
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "CUDA error: out of memory",
+        "Triton Error [CUDA]: out of memory",
+        "CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`",
+    ],
+)
+def test_a_shortage_counts_whoever_reports_it_but_no_other_error_does(words):
+    def work(device, words=words):
+        if device.type == "cuda":
+            raise RuntimeError(words)
+
+    with SimulatedCuda():
+        assert run_on_device("auto", work)[1].type == "cpu"
+        with pytest.raises(RuntimeError, match="shapes differ"):
+            run_on_device("auto", lambda device: work(device, "shapes differ"))
+
+
+@pytest.mark.parametrize("card", [{"broken": [0]}, {"memory": 10**5}], ids=["old", "full"])
+def test_a_year_ends_on_the_cpu_where_the_card_cannot_do_it(migwo, card):
+    year = "task=year task.end=2023-01-01 optimizer.polish=false optimizer.optimum=false"
+    with SimulatedCuda(**card):
+        run = migwo(*year.split())
+    assert run.status == 0 and run.summary["device"] == "cpu"
+    assert run.err.count("Running on the CPU, because") == 1
+
+
 def test_each_job_takes_the_card_with_the_fewest():
     with SimulatedCuda(cards=2):
         with gpus.take_seat([0, 1]) as first:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import migwo_torch as mt
 from migwo_torch.optim.draws import Draws
 from migwo_torch.optim.functions import FUNCTIONS
-from migwo_torch.optim.hunt import elect, hunt
+from migwo_torch.optim.hunt import Leaders, elect, hunt
 from migwo_torch.optim.mutation import choose_parents, mutate
 
 SWITCHES = ("feasible_start", "mutation", "survival", "multiple_leaders")
@@ -105,7 +105,8 @@ def test_counts_follow_equations_29_and_30():
 def test_an_old_alpha_is_demoted_and_not_dropped():
     def elected(old, values):
         values = torch.tensor(values)
-        return elect(old, values[:, None], values, values.argsort()[:3])
+        best = values.sort().values[:3]
+        return elect(old, Leaders(best[:, None], best))
 
     assert elected(elected(None, [2.0, 3, 4, 9]), [9.0, 1, 8, 7]).x.flatten().tolist() == [1, 2, 3]
 
@@ -115,6 +116,12 @@ def test_the_hunt_has_the_mean_and_spread_of_equations_23_to_26():
     hunt(torch.zeros_like(moved), leaders, 1, 1, 1.5, draws(), moved)
     variance = (1.5**2 / 3) * (4 / 3) * (1 + 4 + 36) / 9  # E[A^2] E[C^2] sum(L^2) / 9
     assert (moved.mean(), moved.var()) == pytest.approx((3, variance), rel=0.01)
+
+
+def test_leaders_share_all_chances_in_a_pack_with_no_other_parents():
+    ranks = choose_parents(torch.arange(3)[:, None], 3, 100_000, draws())
+    shares = ranks.flatten().bincount() / len(ranks)
+    assert shares.tolist() == pytest.approx([0.5, 0.25, 0.25], abs=0.005)
 
 
 def test_parents_are_15_15_70_from_the_top_85_percent():

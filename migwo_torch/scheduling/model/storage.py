@@ -138,11 +138,11 @@ class Storage:
         return torch.maximum(self.floor[-1] - final_soc, final_soc - self.ceiling[-1])
 
     def soc_penalties(self, charge_kw: Tensor) -> tuple[Tensor, Tensor]:
-        """P1 (eq. 14) and P2 (eq. 16), which counts the whole distance from the start."""
+        """Each step's part of P1 (eq. 14), and P2 (eq. 16): the whole distance from the start."""
         soc = self.soc(charge_kw)
         missed = self.final_excess(soc[-1])
         imbalance = torch.maximum((soc[-1] - self.soc0).abs(), missed) * (missed > 0)
-        return ordered_sum(self.soc_excess(soc).flatten(0, 1)), ordered_sum(imbalance)
+        return plans.sum_batteries(self.soc_excess(soc)), ordered_sum(imbalance)
 
 
 def build_storage(

@@ -48,23 +48,33 @@ class Fitness:
         ), penalty
 
     def _score(self, plan: Tensor, soc_penalties: bool) -> Tensor:
-        batch, method = self.batch, self.method
-        if batch.objective.function:
-            self.evaluations += plan.shape[-1]
-            operation, flow = batch.operate(plan, replay=False)
-            totals = batch.limits.graded.select((slice(None), None, None, None)).totals(flow)
-            value = batch.value(operation).detach().where(flow.converged.all(-1), 0.0)
-            score = value.nan_to_num(torch.inf) + network_penalty(totals, method).sum(-1)
-        else:
-            stages, penalty = self.stages(plan)
-            score = batch.objective.total(stages).double()
-            if penalty is not None:
-                score = self._add_scaled(score, ordered_sum(penalty).double())
+        objective = self.batch.objective
+        stages, penalty = (None, None) if objective.function else self.stages(plan)
         if soc_penalties:
-            outside, imbalance = batch.storage.soc_penalties(plans.power_kw(plan))
-            missed = (outside * method.soc_weight).add_(imbalance, alpha=method.final_soc_weight)
-            score = self._add_scaled(score, missed)
-        return score
+            penalty = self._with_soc_penalties(plan, penalty)
+        if stages is None:
+            score = self._custom_score(plan)
+        elif penalty is not None and stages.dtype == torch.float64 and objective.name != "peak":
+            return objective.total(self._add_scaled(stages, penalty))  # one sum, for fewer launches
+        else:
+            score = objective.total(stages).double()
+        return score if penalty is None else self._add_scaled(score, ordered_sum(penalty).double())
+
+    def _custom_score(self, plan: Tensor) -> Tensor:
+        batch = self.batch
+        self.evaluations += plan.shape[-1]
+        operation, flow = batch.operate(plan, replay=False)
+        totals = batch.limits.graded.select((slice(None), None, None, None)).totals(flow)
+        value = batch.value(operation).detach().where(flow.converged.all(-1), 0.0)
+        return value.nan_to_num(torch.inf) + network_penalty(totals, self.method).sum(-1)
+
+    def _with_soc_penalties(self, plan: Tensor, penalty: Tensor | None) -> Tensor:
+        """[steps, days, starts, variants] The last step bears the final SOC's."""
+        outside, imbalance = self.batch.storage.soc_penalties(plans.power_kw(plan))
+        weight = self.method.soc_weight
+        penalty = outside * weight if penalty is None else penalty.add(outside, alpha=weight)
+        penalty[-1].add_(imbalance, alpha=self.method.final_soc_weight)
+        return penalty
 
     def _add_scaled(self, score: Tensor, penalty: Tensor) -> Tensor:
         if isinstance(self.scale, Tensor):

@@ -76,7 +76,7 @@ def test_penalties_follow_equations_14_to_16():
     storage = build_storage([[mt.Battery(1)]], 3, 1.0)
     kw = torch.tensor([[250, 250, 250], [-170, -170, 0], [50, 0, 0]]).T.double().view(3, 1, 1, 1, 3)
     outside, imbalance = storage.soc_penalties(kw)
-    assert outside.flatten().tolist() == pytest.approx([0.225, 0.2, 0])
+    assert outside.sum(0).flatten().tolist() == pytest.approx([0.225, 0.2, 0])
     assert imbalance.flatten().tolist() == pytest.approx([0.675, 0.4, 0])
 
 

@@ -9,6 +9,7 @@ from types import ModuleType
 
 import torch
 
+from migwo_torch.compute.memory import is_out_of_memory
 from migwo_torch.errors import InputError
 from migwo_torch.grid.checks import supply_of
 from migwo_torch.grid.elements import Bus, Line
@@ -56,9 +57,9 @@ def _passes(launch: ModuleType, device: torch.device, dtype: torch.dtype) -> boo
     if device not in _failed:
         try:
             _compare_with_torch(launch, _probe().to(device), dtype)
-        except torch.OutOfMemoryError:
-            raise  # no fault of the kernel's, so it is tried again
         except Exception as error:  # as for a missing C compiler, or a card that is too old
+            if is_out_of_memory(error):
+                raise  # no fault of the kernel's, so it is tried again
             _failed.add(device)
             reason = " ".join(f"{type(error).__name__}: {error}".split())[:300]
             _say(f"The Triton kernel failed its check on {device} ({reason})")

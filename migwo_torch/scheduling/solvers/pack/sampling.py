@@ -16,14 +16,18 @@ _VALUES_AT_ONCE = 2**22
 def within_soc_limits(storage: Storage, chance: Tensor) -> tuple[Tensor, Tensor]:
     """The first strategy: powers and final SOC from uniform `chance` [steps, batteries, ...]."""
     soc, powers = storage.soc0, []
+    # Stacked, for fewer launches: to the lowest SOC at either efficiency, and to the highest.
+    charging, endless = storage.soc_per_charge_kw, torch.full_like(storage.soc_min, torch.inf)
+    ends = torch.stack([storage.soc_min, storage.soc_min, storage.soc_max])
+    rates = torch.stack([charging, storage.soc_per_discharge_kw, charging])
+    least = -torch.stack([storage.max_discharge_kw, storage.max_discharge_kw, endless])
+    most = torch.stack([endless, endless, storage.max_charge_kw])
     for step in chance:
-        soc = soc * storage.retention
-        low = storage.power_for(storage.soc_min - soc).clamp_min_(-storage.max_discharge_kw)
-        high = ((storage.soc_max - soc) / storage.soc_per_charge_kw).clamp_max_(
-            storage.max_charge_kw
-        )  # eq. 27
+        soc = soc * storage.retention if storage.leaks else soc
+        *lows, high = (ends - soc).div_(rates).clamp_(least, most)  # eq. 27
+        low = torch.maximum(*lows)
         powers.append(torch.addcmul(low, high - low, step))  # eq. 28
-        soc = soc + storage.soc_change(powers[-1])
+        soc = soc + torch.minimum(*(powers[-1] * rates[:2]))  # eq. 4
     return torch.stack(powers), soc
 
 
