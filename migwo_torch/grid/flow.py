@@ -35,7 +35,7 @@ def power_flow(
         convergence = _convergence(tolerance_pu, max_iterations, demand.dtype)
     except TypeError:  # not hashable, so not a number either
         convergence = _convergence.__wrapped__(tolerance_pu, max_iterations, demand.dtype)
-    check_backend(backend, feeder.device)
+    check_backend(backend, feeder)
     return feeder.model.solve(demand, convergence, backend)
 
 
@@ -96,9 +96,14 @@ def _as_array(values: Any) -> np.ndarray:
     return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))
 
 
-def check_backend(backend: str, device: torch.device) -> None:
+def check_backend(backend: str, feeder: Feeder) -> None:
     if backend == "auto":
         return
     raise_problems("", [choice_problem("backend", backend, BACKENDS)])
-    if backend == "numba" and device.type != "cpu":
+    if backend == "numba" and (device := feeder.device).type != "cpu":
         raise InputError(f"backend 'numba' runs on the CPU, not on {device}; use backend='auto'")
+    if backend == "triton" and not feeder.is_radial:
+        raise InputError(
+            f"backend 'triton' solves balanced radial feeders, and {feeder.name} is not one; "
+            "use backend='auto'"
+        )

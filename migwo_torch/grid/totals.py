@@ -83,7 +83,7 @@ def flow_totals(
     `added` [steps, len(buses), 2, variants] is the kW and kvar that each variant draws besides,
     at the positions `buses`. The steps take the sets of `limits` in turn.
     """
-    check_backend(backend, feeder.device)
+    check_backend(backend, feeder)
     tiers: list[Tier] = [tier for tier in limits if tier]
     found = feeder.model.totals(demand_kva, buses, added, tiers, backend)
     if found is None:

@@ -2,33 +2,41 @@
 
     python3 scripts/run_benchmark.py [device=cuda] [profiles=FILE] [scale=0.1] [docs=true]
 
-It writes speed.md and speed.png to outputs/benchmark, or with docs=true into the docs.
+It writes speed.md and speed.png to outputs/benchmark. With docs=true it fills the marked blocks of
+the docs and the README instead. Targets that it misses are only printed.
 """
 
 import datetime
 import platform
 import re
+import sys
+import textwrap
+import warnings
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import gpu
 import load_flow
 import pandas as pd
 import search
 import torch
 from omegaconf import OmegaConf
 from peers import PEERS
-from timing import Row
+from timing import Row, markdown
 
+import migwo_torch as mt
 from migwo_torch.jobs.resources import run_on_device
 from migwo_torch.report.drawing import legend, line_style
 from migwo_torch.report.outcome import Plot
 from migwo_torch.report.style import render
 
 _PROJECT = Path(__file__).resolve().parents[2]
-_BLOCK = re.compile(r"(?<=<!-- benchmark.py -->\n).*?(?=<!-- end -->)", re.DOTALL)
+_BLOCK = re.compile(r"(<!-- compare.py (\w+) -->\n)(.*?)(?=<!-- end -->)", re.DOTALL)
+_PAGES = [_PROJECT / name for name in ("README.md", "docs/speed.md", "docs/gpu.md")]
 
 
 @dataclass
@@ -42,36 +50,62 @@ class Options:
 
 def main() -> None:
     options = OmegaConf.merge(OmegaConf.structured(Options), OmegaConf.from_cli())
-    device, scale = run_on_device(options.device, str)[1], options.scale
+    if not 0.01 <= options.scale <= 1:
+        raise SystemExit(f"benchmark: scale is {options.scale}; give 0.01 to 1")
+    device, scale, profiles = run_on_device(options.device, str)[1], options.scale, options.profiles
+    mt.read_profiles(profiles)  # a fault in it shows now, and not minutes into the run
+    if device.type == "cuda":
+        gpu.check(device)
+        torch.cuda.set_device(device)  # the one that the stopwatch waits for
+        warnings.filterwarnings("error", ".*slower torch path")  # or its time would be Triton's
     peers = [name for name in PEERS if name in options.peers or name == load_flow.REFERENCE]
+    _say("the load flow and its peers")
     rates = load_flow.rates(device, scale, peers)
-    rate = rates[rates["buses"] == 33].set_index("solver")["flows_per_s"]
-    rows = [*load_flow.speed_rows(rates), load_flow.two_cores(scale)]
-    peak = load_flow.share_of_peak(rate[load_flow.KERNEL], scale)
+    rate = rates.set_index(["solver", "buses"])["flows_per_s"]
+    peer_rate, limits = rate[load_flow.REFERENCE, 33], load_flow.distance_from_limits(scale)
+    rows = [*load_flow.precision_and_cores(scale), *load_flow.one_scenario()]
+    _say("the searches")
     if "mealpy" in options.peers:
         rows.append(search.gwo_against_mealpy(device))
-    rows.append(search.paper_day(device, options.profiles, rate[load_flow.REFERENCE], scale))
-    whole, quality = search.commands(device, options.profiles, rate[load_flow.REFERENCE], scale)
-    rows += [
-        *whole,
-        search.exact_against_cone(options.profiles, scale),
-        *search.growth(device, scale),
-    ]
+    rows.append(search.paper_day(device, profiles, peer_rate, scale))
+    _say("whole commands")
+    commands, year = search.commands(device, profiles, peer_rate, scale)
+    exact = search.exact_against_cone(profiles, scale)
+    rows += [*commands, exact, *search.growth(device, scale)]
 
-    text = (
-        "\n\n".join([_setting(device, options), _targets(rows), f"{quality} {peak}", _rates(rates)])
-        + "\n"
-    )
-    folder = _PROJECT / ("docs" if options.docs else "outputs/benchmark")
+    blocks = {
+        "setting": _wrapped(_setting(device, options)),
+        "rates": _rates(rates),
+        "limits": _wrapped(limits),
+        "work": markdown(
+            ["Work", "migwo-torch", "Against", "Ratio"],
+            [[*row[:3], _figure(row.ratio)] for row in rows],
+        ),
+        "headline": _wrapped(_headline(rate, commands[0], exact, year)),
+    }
+    if find_spec("triton"):
+        _say("what a GPU would be asked to do")
+        blocks["counts"] = _wrapped(gpu.counts(scale))
+    print(*blocks.values(), _misses([*load_flow.speed_rows(rates), *rows]), sep="\n\n")
+    _write(blocks, rates, options.docs)
+
+
+def _say(part: str) -> None:
+    print(f"{datetime.datetime.now():%H:%M:%S} Measuring {part}.", file=sys.stderr, flush=True)
+
+
+def _write(blocks: dict[str, str], rates: pd.DataFrame, docs: bool) -> None:
+    folder = _PROJECT / ("docs" if docs else "outputs/benchmark")
     folder.mkdir(parents=True, exist_ok=True)
-    page = folder / "speed.md"
-    page.write_text(
-        _BLOCK.sub(lambda _: text, page.read_text("utf-8")) if options.docs else text, "utf-8"
-    )
-    (folder / "speed.png").write_bytes(
-        render(Plot("", partial(_draw, rates), (8, 4)), ["png"])["png"]
-    )
-    print(text)
+    if docs:
+        for page in _PAGES:
+            text = page.read_text("utf-8")
+            text = _BLOCK.sub(lambda m: f"{m[1]}{blocks.get(m[2], m[3].strip())}\n", text)
+            page.write_text(text, "utf-8")
+    else:
+        (folder / "speed.md").write_text("\n\n".join(blocks.values()) + "\n", "utf-8")
+    plot = Plot("", partial(_draw, rates[~rates["solver"].isin(load_flow.VARIANTS)]), (8, 4))
+    (folder / "speed.png").write_bytes(render(plot, ["png"])["png"])
 
 
 def _setting(device: torch.device, options: Any) -> str:
@@ -84,59 +118,66 @@ def _setting(device: torch.device, options: Any) -> str:
     gpu = f" and {torch.cuda.get_device_name(device)}" if device.type == "cuda" else ", no GPU"
     packages = ", ".join(f"{name} {version(name)}" for name in ("torch", "numba", *options.peers))
     data = Path(options.profiles).name if options.profiles else "the modelled year"
+    data += f", at {options.scale:g} of the full size" * (options.scale != 1)
     return (
         f"Measured on {datetime.date.today()} with {torch.get_num_threads()} cores of "
         f"{processor}{gpu}, on {data}; {packages}."
     )
 
 
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(
-        "| " + " | ".join(cells) + " |" for cells in [header, ["---"] * len(header), *rows]
-    )
+def _wrapped(text: str) -> str:
+    def fill(line: str) -> str:
+        indent = "  " * line.startswith("- ")
+        return textwrap.fill(line, 100, subsequent_indent=indent, break_on_hyphens=False)
+
+    return "\n".join(line if line.startswith("|") else fill(line) for line in text.splitlines())
 
 
-def _targets(rows: list[Row]) -> str:
-    cells = [
-        [
-            row.work,
-            row.ours,
-            row.against,
-            f"{row.ratio:.3g}",
-            f"{'≤' if row.at_most else '≥'} {row.target:g}",
-            "yes" if row.met else "**no**",
-        ]
+def _figure(value: float) -> str:
+    """To three digits, which is more than a timing has."""
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def _misses(rows: list[Row]) -> str:
+    missed = [
+        f"  {row.work}: {row.ratio:.3g}, not {'at most' if row.at_most else 'at least'} "
+        f"{row.target:.3g}"
         for row in rows
+        if not row.met
     ]
-    return _markdown(["Work", "migwo-torch", "Against", "Ratio", "Target", "Met"], cells)
+    return "\n".join([f"{len(rows) - len(missed)} of {len(rows)} targets are met.", *missed])
+
+
+def _headline(rate: pd.Series, command: Row, exact: Row, year: dict[str, Any]) -> str:
+    ours = rate[load_flow.KERNEL]
+    times = ours / rate[load_flow.REFERENCE]
+    return (
+        f"- **Load flow:** {ours[33] / 1e6:.1f} million a second on 33 buses, {times[33]:.0f} "
+        f"times power-grid-model's batch; {times[10_000]:.0f} times on 10,000 buses.\n"
+        f"- **A year** from six initial states of charge takes {command.ours}, where the paper "
+        f"took seven hours on a GPU. `optimizer=exact` solves it in {exact.ours}.\n"
+        f"- **Quality:** that year reaches {100 * year['mean_saving_share']:.2f} % of the "
+        "attainable saving on the average day, and "
+        f"{100 * year['mean_unpolished_saving_share']:.2f} % before the polish."
+    )
 
 
 def _rates(rates: pd.DataFrame) -> str:
-    sizes = sorted(rates["buses"].unique())
-    cells = []
+    sizes, cells = sorted(rates["buses"].unique()), []
+    reference = rates[rates["solver"] == load_flow.REFERENCE].set_index("buses")["flows_per_s"]
     for solver, rows in rates.groupby("solver", sort=False):
-        by_size = (
-            rows.set_index("buses")["flows_per_s"]
-            .map("{:,.0f}".format)
-            .reindex(sizes, fill_value="not run")
-        )
-        cells.append(
-            [
-                str(solver),
-                *by_size,
-                ", ".join(rows["mode"].unique()),
-                f"{rows['error_pu'].max():.0e}" * (solver != load_flow.KERNEL),
-            ]
-        )
-    return _markdown(
-        [
-            "Load flows a second",
-            *(f"{n:,} buses" for n in sizes),
-            "Fastest mode",
-            "Largest difference (pu)",
-        ],
-        cells,
-    )
+        rate = rows.set_index("buses")["flows_per_s"]
+        by_size = [
+            f"{_figure(rate[n])} ({_figure(rate[n] / reference[n])})" if n in rate else "not run"
+            for n in sizes
+        ]
+        error = f"{rows['error_pu'].max():.0e}" if rows["error_pu"].any() else "0"
+        cells.append([str(solver), *by_size, ", ".join(rows["mode"].unique()), error])
+    header = [
+        f"Load flows a second (times {load_flow.REFERENCE})",
+        *(f"{n:,} buses" for n in sizes),
+    ]
+    return markdown([*header, "Fastest mode", "Largest difference (pu)"], cells)
 
 
 def _draw(rates: pd.DataFrame, figure: Any) -> None:
@@ -145,7 +186,7 @@ def _draw(rates: pd.DataFrame, figure: Any) -> None:
         axes.loglog(
             rows["buses"],
             rows["flows_per_s"],
-            marker="os^vDP"[index],
+            marker="os^vDPX<>"[index],
             label=solver,
             **line_style(index),
         )

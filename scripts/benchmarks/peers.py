@@ -73,11 +73,14 @@ def power_grid_model(feeder: Radial, threads: int) -> dict[str, Mode]:
     def mode(method: str) -> Mode:
         def prepare(demand: np.ndarray) -> Callable[[], np.ndarray]:
             loads = {
-                "p_specified": 1000 * demand[:, 1:].real,
-                "q_specified": 1000 * demand[:, 1:].imag,
+                "p_specified": 1000 * demand[..., 1:].real,
+                "q_specified": 1000 * demand[..., 1:].imag,
             }
+            update = {"sym_load": loads}
+            if demand.ndim == 1:  # its quickest single call is of a demand that it already holds
+                model.update(update_data=update)
             return lambda: model.calculate_power_flow(
-                update_data={"sym_load": loads},
+                update_data=update if demand.ndim > 1 else None,
                 calculation_method=method,
                 error_tolerance=TOLERANCE,
                 max_iterations=100,

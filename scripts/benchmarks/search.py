@@ -93,8 +93,10 @@ def _command(*overrides: str) -> tuple[float, float, dict[str, Any]]:
 
 def commands(
     device: torch.device, profiles: str | None, peer_rate: float, scale: float
-) -> tuple[list[Row], str]:
+) -> tuple[list[Row], dict[str, Any]]:
+    """The rows, the first being the year's; and that year's summary."""
     shared = [f"device={device}", *([f"profiles.path='{profiles}'"] if profiles else [])]
+    _command("optimizer.population=2000", "report.plots=false", *shared)  # compiles the kernels
     seconds, memory, year = _command("task=year", f"task.parts={round(1 / scale)}", *shared)
     require(year["saving_share"] > 0.999, "the year should reach the optimum")
     flows = year["days"] * len(_SOC0) * 700 * 50 * 24
@@ -112,7 +114,7 @@ def commands(
             f"{seconds:.0f} s",
             f"power-grid-model's rate implies {flows / peer_rate:,.0f} s",
             flows / peer_rate / seconds,
-            200,
+            600,
         ),
         Row("Peak memory of `task=year`", f"{memory:.2f} GB", "2 GB", memory / 2, 1, True),
         Row(
@@ -132,12 +134,7 @@ def commands(
             True,
         ),
     ]
-    quality = (
-        f"That year reached {100 * year['mean_saving_share']:.3f} % of the attainable saving on "
-        f"the average day, and {100 * year['mean_unpolished_saving_share']:.2f} % before the "
-        "polish."
-    )
-    return rows, quality
+    return rows, year
 
 
 def exact_against_cone(profiles: str | None, scale: float) -> Row:

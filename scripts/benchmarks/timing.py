@@ -30,10 +30,21 @@ def fastest(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
         result = None  # so that a repeat can reuse the memory, as a user's loop would
         started = time.perf_counter()
         result = work()
-        if torch.cuda.is_available():
+        if torch.cuda.is_initialized():
             torch.cuda.synchronize()
         times.append(time.perf_counter() - started)
     return min(times), result
+
+
+def fastest_in_turns(ways: dict[str, Callable[[], Any]], turns: int) -> dict[str, float]:
+    """Each way's least time. They take turns, so that a busy spell falls on them all alike."""
+    times = [[fastest(work, 4)[0] for work in ways.values()] for _ in range(turns)]
+    return dict(zip(ways, np.min(times, axis=0).tolist(), strict=True))
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def require(holds: bool, claim: str) -> None:

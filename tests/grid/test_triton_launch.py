@@ -84,6 +84,13 @@ def test_a_fault_is_said_once_and_the_torch_path_taken(fault, monkeypatch):
     assert len(said) == 1 and losses == pytest.approx([202.677126] * 2, abs=1e-3)
 
 
+def test_it_is_refused_for_a_feeder_with_a_loop():
+    buses = [mt.Bus(n, 10, 50, source_voltage_pu=None if n else 1) for n in range(3)]
+    ring = mt.build_feeder(buses, [mt.Line(n, (n + 1) % 3, 1, 1) for n in range(3)])
+    with pytest.raises(mt.InputError, match="balanced radial.*backend='auto'"):
+        mt.power_flow(ring, ring.load_kva, backend="triton")
+
+
 def test_it_is_refused_on_a_cpu_without_the_interpreter(monkeypatch):
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     with pytest.raises(mt.InputError, match=r"feeder.to\('cuda'\)"):

@@ -1,8 +1,8 @@
 """The backward-forward sweep (eq. 31-38) in complex torch tensors, on any device.
 
-Both sweeps are prefix sums, so work and memory are linear in the buses, nothing is scattered,
-and the result is deterministic. Its last bits may depend on the number of scenarios, by which
-products, sums and CUDA's `cumsum` choose their order of addition.
+Both sweeps are prefix sums, so work and memory are linear in the buses, and nothing is scattered.
+The last bits may depend on the number of scenarios, by which products, sums and CUDA's `cumsum`
+choose their order of addition.
 
 Tensors are [scenarios, nodes], referred as `Tree` describes.
 """
