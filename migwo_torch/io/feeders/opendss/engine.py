@@ -1,12 +1,16 @@
 """The OpenDSS engine, in a context of its own, for the matrices of a script's elements."""
 
+import ctypes
 import math
 import re
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,8 +29,8 @@ _UNSETTLED_CONTROLS = 485  # the engine's number for that warning
 @contextmanager
 def open_engine(name: str) -> Iterator["Engine"]:
     """An empty engine, for one thread at a time. `name` is the subject of its errors."""
-    dss = import_extra("dss", "opendss", "Reading an OpenDSS script")
     with _LOCK:
+        dss = import_engine()
         context = _context(dss.DSS)
         context.Text.Command = "set defaultbasefrequency=60"  # which outlasts Clear
         try:
@@ -35,6 +39,28 @@ def open_engine(name: str) -> Iterator["Engine"]:
             raise InputError(f"{name}: {_complaint(error)}") from None
         finally:
             context.ClearAll()
+
+
+def import_engine() -> ModuleType:
+    if sys.platform == "linux" and "dss" not in sys.modules:
+        _pin_environment()
+    return import_extra("dss", "opendss", "Reading an OpenDSS script")
+
+
+@cache
+def _pin_environment() -> None:
+    """Move the C library's list of environment variables to memory that is never freed.
+
+    The engine keeps that list's address, and reads it again in each new thread. It would crash
+    there once a new variable had made the C library move its own list.
+    """
+    process, pointer = ctypes.pythonapi, ctypes.POINTER(ctypes.c_void_p)
+    environ = ctypes.c_void_p.in_dll(process, "environ")
+    if environ.value:
+        entries = ctypes.cast(environ, pointer)
+        size = ctypes.sizeof(environ) * next(i + 1 for i in count() if not entries[i])
+        allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)(("malloc", process))
+        environ.value = ctypes.memmove(allocate(size), entries, size)
 
 
 @cache  # DSS-Python never frees a context

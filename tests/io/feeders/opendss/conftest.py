@@ -1,9 +1,14 @@
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import migwo_torch as mt
+from migwo_torch.io.feeders.opendss.engine import import_engine
+
+with suppress(mt.InputError):
+    import_engine()  # before any test imports it in the way that is not safe for threads
 
 
 class OpenDss:

@@ -100,6 +100,15 @@ New Line.street bus1=low.1.2.3.4 bus2=end.1.2.3.4 geometry=g length=120 units=m
 New Load.a bus1=end.1.4 phases=1 kv=0.277 kw=30
 New Load.b bus1=end.1.2.3.4 kv=0.48 kw=45 rneut=10 xneut=1
 """
+TWO_CIRCUITS = """
+New WireData.w gmr=0.03 diam=0.88 rac=0.2 runits=mi radunits=in gmrunits=ft
+New LineSpacing.s nconds=8 nphases=6 units=m x=[-1 0 1 -1 0 1 0 0] h=[10 10 10 11 11 11 9 8]
+New LineGeometry.g nconds=8 nphases=6 spacing=s wires=[w w w w w w w w]
+New Line.l(r:a-b) phases=8 bus1=mill.1.2.3.1.2.3.7.8 bus2=pole.1.2.3.4.5.6.7.8 geometry=g
+~ length=300 units=m
+New Reactor.earth phases=2 bus1=mill.7.8 r=1 x=0
+New Load.pole bus1=pole.4.5.6.7 kw=300 rneut=-1
+"""
 CIRCUITS = {
     "as written": "",
     "solved, then lighter": "Solve\nSet LoadMult=0.9",
@@ -164,6 +173,20 @@ CIRCUITS = {
     "fuses": "New Fuse.a Line.lane 1 ratedcurrent=5\nNew Fuse.b Line.ridge 1 ratedcurrent=200",
     "two sources": "New Vsource.b bus1=mill basekv=12.47 angle=-31 pu=1.01 mvasc3=40 mvasc1=30",
     "unequal sequences": "Edit Vsource.source z1=[1 5] z2=[2 9] z0=[3 12]",
+    "variables in lists and sums": "var @kv=12 @low=(@kv 0.2 +) @bus=station\nvar @kv=12.3\n"
+    "Edit Transformer.station kvs=[69 @low] buses=[grid @bus.1.2.3] xhl=(@low 2 /)",
+    "lines of nanohms": secondary(
+        "New Line.a bus1=station bus2=a r1=1e-8 x1=1e-9 r0=1e-8 x0=1e-8\nNew Load.a bus1=a kw=2000"
+    ),
+    "tertiary with no ground": secondary(
+        "New XfmrCode.y phases=1 windings=3 conns=[w w d] kvs=[7.2 2.4 .48] kvas=[500 500 166]",
+        *(
+            f"New Transformer.y{p} xfmrcode=y ppm=0 buses=[mill.{p} a.{p} b.{p}.{p % 3 + 1}]"
+            for p in (1, 2, 3)
+        ),
+        "New Line.b bus1=b bus2=c length=.1\nNew Load.c bus1=c model=2 conn=delta kv=.48 kw=100",
+    ),
+    "two circuits on one pole": secondary(TWO_CIRCUITS),
     "added after solving": "Solve\nNew Line.x bus1=mill bus2=x\nNew Load.x bus1=x kw=300",
 }
 REGULATORS = {
@@ -255,6 +278,11 @@ def test_neutrals_are_no_phases(village):
     others = [n for n, is_phase in zip(feeder.nodes, feeder.is_phase, strict=True) if not is_phase]
     assert others == ["low.4", "end.4"]
     assert feeder.voltage_limits_pu[:, feeder.nodes.index("end.1")].tolist() == [0.94, 1.1]
+
+
+def test_a_battery_returns_through_the_first_neutral(village):
+    feeder = mt.read_feeder(village(CIRCUITS["two circuits on one pole"]))
+    assert [feeder.nodes[node] for node in feeder.legs("pole.5")[0]] == ["pole.5", "pole.7"]
 
 
 def test_base_voltages_come_from_ratings_where_the_script_has_none(script, opendss):

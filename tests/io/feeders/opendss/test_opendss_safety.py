@@ -139,7 +139,7 @@ print(feeder.circuit.branches[-2].admittance[0, 1])
     assert not files_in(tmp_path)
 
 
-def test_threads_and_earlier_reads_leave_no_trace(script):
+def test_threads_and_earlier_reads_leave_no_trace(script, monkeypatch):
     def admittance(path):
         return mt.read_feeder(path).circuit.branches[0].admittance
 
@@ -149,6 +149,8 @@ def test_threads_and_earlier_reads_leave_no_trace(script):
     ]
     alone = [admittance(path) for path in paths]
     assert not np.array_equal(*alone)
+    for number in range(500):  # the engine reads the environment again in each new thread
+        monkeypatch.setenv(f"MIGWO_TEST_{number}", "x" * 999)
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(admittance, paths * 8))
     assert all(map(np.array_equal, together, alone * 8))

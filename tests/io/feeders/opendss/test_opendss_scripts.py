@@ -40,6 +40,11 @@ def test_ways_to_write_a_load(lines, village):
     assert feeder.load_kva[feeder.loads.index("load.x")] == 120 + 30j
 
 
+def test_a_variable_that_holds_itself_is_refused(village):
+    with pytest.raises(mt.InputError, match="line 3: the variable '@a' is nested too deep"):
+        mt.read_feeder(village("var @a=(@a @a +)", "Load.mill.kw=@a"))
+
+
 def test_sums_are_the_engines(opendss):
     parser = opendss.context.Parser
     for text in (
@@ -87,6 +92,7 @@ def test_encodings(encoding, village):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
+        ("New Line.x length=(2 @absent *)", "neither a number"),
         ("Redirect absent.dss", "'absent.dss' does not exist"),
         (r"Redirect C:\Users\me\lines.dss", "does not exist"),
         ("Redirect .", "is a folder"),

@@ -24,6 +24,7 @@ MAX_DEPTH = 50
 MAX_LINES = 5_000_000  # followed or rebuilt, in all
 _MOST_TOKENS = 10_000  # on a line
 _MOST_ITERATIONS = 1000
+_MOST_NESTED = 3
 _VARIABLE = re.compile(r"(?<![^ \t,=|])@[^ \t,=|]++")
 _MODES = ("snapshot", "daily", "yearly", "dutycycle", "direct")
 
@@ -115,21 +116,34 @@ class _Rebuilder:
         kept = list(takewhile(lambda token: token.value, found))
         if any(token.value for token in found[len(kept) :]):
             self.draft.note("As in OpenDSS, an empty value ends the line at {}.", place)
-        return [self._substituted(token) for token in kept] if "@" in line else kept
+        if "@" not in line:
+            return kept
+        # Those inside a variable's own list or sum take the values that they have when it is used.
+        is_definition = bool(kept) and spelt_out(kept[0].value, COMMANDS) == "var"
+        return list(map(self._substituted if is_definition else self._expanded, kept))
 
     def _substituted(self, token: Token) -> Token:
-        if token.is_quoted and not _VARIABLE.fullmatch(token.value):  # a list or a sum
-            return token._replace(value=_VARIABLE.sub(self._item, token.value))
         name, mark, rest = token.value.partition("^" if "^" in token.value else ".")
         if name.lower() not in self._variables:
             return token
         value = self._variables[name.lower()]
         return Token(token.name, value.value + mark + rest, token.is_quoted or value.is_quoted)
 
-    def _item(self, variable: re.Match[str]) -> str:
-        found = self._substituted(Token("", variable[0]))
-        self._spend(len(found.value) // 10)  # or lists of lists could double with every line
-        return found.value
+    def _expanded(self, token: Token, depth: int = 0) -> Token:
+        """With the variables inside a list or a sum replaced too."""
+
+        def item(found: re.Match[str]) -> str:
+            variable = Token("", found[0])
+            if self._substituted(variable) is variable:
+                return variable.value
+            if depth == _MOST_NESTED:
+                raise ScriptError(
+                    f"the variable {shown(found[0])} is nested too deep; write it out"
+                )
+            return word(self._expanded(variable, depth + 1).value)
+
+        token = self._substituted(token)
+        return token._replace(value=_VARIABLE.sub(item, token.value)) if token.is_quoted else token
 
     def _statement(self, given: list[Token]) -> list[str]:
         if not given:

@@ -96,7 +96,7 @@ def _calculate(text: str) -> float:
             elif word == "swap":
                 stack[-2:] = stack[-1], stack[-2]
             else:
-                stack.append(math.pi if word == "pi" else number(word))
+                stack.append(math.pi if word == "pi" else number(word, token.is_quoted))
         return stack[-1]
     except (ArithmeticError, IndexError, ValueError, ScriptError):
         raise ScriptError(
