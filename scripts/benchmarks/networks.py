@@ -8,8 +8,12 @@ It prints the table, and with docs=true writes it into docs/networks.md.
 import datetime
 import os
 import re
+import resource
 import shutil
+import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -115,6 +119,22 @@ def against_opendss(name: str, master: Path, hours: int, active: bool) -> Row:
     return _row(work, "OpenDSS", hours, own_s, peer_s, 10 if active else 25)
 
 
+def memory_of_a_day(master: Path) -> Row:
+    """Of the whole command. It comes first, since a child's peak is at least its parent's."""
+    settings = ["network=file", f"network.path='{master}'", "optimizer=exact", "threads=1"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "migwo_torch", *settings, f"hydra.run.dir='{folder}'"]
+        started = time.perf_counter()
+        done = subprocess.run(command, capture_output=True, text=True, cwd=_PROJECT)
+        seconds = time.perf_counter() - started
+    if done.returncode:
+        raise SystemExit(f"benchmark: the day on {master.name} failed:\n{done.stderr}")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    gb = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    work = "8500-node, a battery's day, `optimizer=exact`"
+    return Row(work, f"{gb:.2f} GB, {seconds:.0f} s", "2 GB", gb / 2, 1, at_most=True)
+
+
 def _grid_model(feeder: mt.Feeder) -> Any:
     from power_grid_model import PowerGridModel, initialize_array
 
@@ -196,9 +216,10 @@ def schutterwald() -> mt.Feeder:
 
 
 def rows(opendss: Path, scale: float) -> list[Row]:
-    threads, found = torch.get_num_threads(), []
+    threads, found, memory = torch.get_num_threads(), [], []
     torch.set_num_threads(1)
     if opendss.is_dir():
+        memory = [memory_of_a_day(opendss / _CIRCUITS["8500-node"][0])]
         cases = [*((name, False) for name in _CIRCUITS), ("IEEE 123", True)]
         for name, active in cases:
             master, hours = _CIRCUITS[name]
@@ -210,7 +231,7 @@ def rows(opendss: Path, scale: float) -> list[Row]:
     found.append(against_grid_model("33 buses with ties closed", ties_closed(), scale))
     found.append(against_grid_model("`lv_schutterwald`", schutterwald(), scale))
     torch.set_num_threads(threads)
-    return found
+    return found + memory
 
 
 def main() -> None:
@@ -226,8 +247,8 @@ def main() -> None:
         "| Work | migwo-torch | Against | Ratio | Target | Met |",
         "| --- | --- | --- | --- | --- | --- |",
         *(
-            f"| {row.work} | {row.ours} | {row.against} | {row.ratio:.3g} | ≥ {row.target:g} "
-            f"| {'yes' if row.met else '**no**'} |"
+            f"| {row.work} | {row.ours} | {row.against} | {row.ratio:.3g} "
+            f"| {'≤' if row.at_most else '≥'} {row.target:g} | {'yes' if row.met else '**no**'} |"
             for row in rows(Path(options.opendss).resolve(), options.scale)
         ),
     ]
