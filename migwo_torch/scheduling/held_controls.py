@@ -12,8 +12,10 @@ from itertools import product
 import torch
 from torch import Tensor
 
+from migwo_torch.grid.totals import Limits
 from migwo_torch.scheduling.model import plans
 from migwo_torch.scheduling.model.batch import Batch, Scenarios
+from migwo_torch.scheduling.model.limits_in_reach import ON_THE_LIMIT, DayLimits
 from migwo_torch.scheduling.model.method import Method
 from migwo_torch.scheduling.outcome.rating import Rating
 from migwo_torch.scheduling.outcome.replay import replay
@@ -59,11 +61,16 @@ def settle(
     """`plan`, which was found on `held(batch)`, with a better one where the controls undo it."""
     if not batch.feeder.has_active_controls:
         return solution, plan
+    days_and_starts = batch.plan_shape.cases
+    is_kept = replay(*_each_scenario(batch, plan)).feasible.unflatten(0, (days_and_starts[0], -1))
     cases, notes = [], []
-    for number, (day, start) in enumerate(product(*map(range, batch.plan_shape.cases))):
+    for number, (day, start) in enumerate(product(*map(range, days_and_starts))):
         days, starts = slice(day, day + 1), slice(start, start + 1)
         own = plan[..., days, starts, :]
-        cases.append(_settle_case(batch.only(days, starts), method, own, solve))
+        if is_kept[day, :, start].all():
+            cases.append(own)
+        else:
+            cases.append(_settle_case(batch.only(days, starts), method, own, solve))
         said = [*solution.notes[number : number + 1], _SOLVED_AGAIN * (not cases[-1].equal(own))]
         notes.append("; ".join(filter(None, said)))
     return replace(solution, notes=notes), plans.join_cases(cases, batch.plan_shape)
@@ -76,7 +83,7 @@ def qualify(ratings: list[Rating], batch: Batch, solution: Solution) -> list[Rat
 
     def qualified(rating: Rating, solver_note: str) -> Rating:
         if _SOLVED_AGAIN in solver_note:
-            return Rating("none", "the best schedules move the controls, so no optimum is known")
+            return Rating("none", "the best schedule moves a control and so breaks a limit")
         is_claim = rating.kind != "none" or "limits" in rating.note
         return rating._replace(note=rating.note + ", with the controls held" * is_claim)
 
@@ -86,12 +93,17 @@ def qualify(ratings: list[Rating], batch: Batch, solution: Solution) -> list[Rat
 def _settle_case(
     case: Batch, method: Method, plan: Tensor, solve: Callable[[Batch], Tensor]
 ) -> Tensor:
+    first = held(case)
+    assumed, spread = _each_scenario(first, plan)
+    foreseen = _broken(assumed, spread, assumed.limits)
+
     def keeps_limits(candidate: Tensor) -> bool:
-        return bool(replay(*_each_scenario(case, candidate)).feasible.all())
+        """But for those that the solver knew it could not keep."""
+        return not (_broken(*_each_scenario(case, candidate), assumed.limits) & ~foreseen).any()
 
     if keeps_limits(plan):
         return plan
-    tried, holds = [plan], [_positions(held(case))]
+    tried, holds = [plan], [_positions(first)]
     for _ in range(_MOST_REPEATS):
         again = held(case, tried[-1])
         if any(_positions(again).equal(each) for each in holds):
@@ -100,8 +112,18 @@ def _settle_case(
         tried.append(solve(again))
         if keeps_limits(tried[-1]):
             return tried[-1]
-    # Nothing was tried where the limit is broken with the controls just where they were held.
-    return plan if len(tried) == 1 else _search_with_active_controls(case, method, tried)
+    return _search_with_active_controls(case, method, tried)
+
+
+def _broken(batch: Batch, plan: Tensor | None, limits: DayLimits) -> Tensor:
+    """bool [..., steps, checks] Limits in reach that are broken, and any that are made worse."""
+    assert plan is not None
+    flow, by_day = batch.operate(plan)[1], (slice(None), None, None, None)
+    excess = zip(Limits.of(batch.feeder).excess(flow), limits.out_of_reach, strict=True)
+    found = [(past > ON_THE_LIMIT) & ~is_aside[by_day] for past, is_aside in excess]
+    if tolerated := limits.graded.select(by_day).tolerated:
+        found += [past > ON_THE_LIMIT for past in tolerated.excess(flow)]
+    return torch.cat([*found, ~flow.converged[..., None]], -1)
 
 
 def _search_with_active_controls(case: Batch, method: Method, tried: list[Tensor]) -> Tensor:

@@ -89,6 +89,16 @@ def test_a_schedule_that_moves_a_tap_past_a_limit_is_solved_again(village):
     assert day["base_objective"] - day["objective"] > 0.8 * (loose.base_objective - loose.objective)
 
 
+def test_a_limit_that_is_broken_anyway_calls_for_no_second_schedule(tmp_path):
+    path = tmp_path / "thin.dss"
+    path.write_text(f'Redirect "{VILLAGE}"\nLine.ridge.normamps=30\n')
+    thin = mt.schedule(mt.read_feeder(path), None, mt.Battery("farm.1"), optimizer=mt.Exact())
+    moved = thin.steps["position_regcontrol.reg1"] != thin.steps["base_position_regcontrol.reg1"]
+    assert moved.any() and not thin.feasible
+    assert not thin.days["solver_note"][0] and thin.loss_kwh < thin.base_loss_kwh - 10
+    assert thin.days["reference_note"][0] == "no schedule keeps the limits, with the controls held"
+
+
 def test_the_files_shapes_serve_where_no_profile_is_given(village):
     time = pd.date_range("2023-06-01 12:00", periods=4, freq="30min")
     table = pd.DataFrame({"pv": 0.5, "load.lane": 0.25, "mine": 2.0}, time)
