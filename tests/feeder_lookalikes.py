@@ -95,6 +95,8 @@ READ = {
     "solar in a feeder's name": Sample(LINES, f"Solar Park feeder\n{LOADS}"),
     "customers with panels": Sample(LINES, beside(LOADS, "Type", *["Residential load + PV"] * 3)),
     "a street": Sample(LINES, beside(LOADS, "Name", "Wind Street", "School", "Mill")),
+    "kinds under any header": Sample(LINES, typed("sgen", header="et", usual="load"), "plant"),
+    "rated plants": Sample(f"{BOTH}\nGenerators\n{beside(PLANT, 'Sn (MVA)', 0.3)}", None, "plant"),
     # The source's own output
     "slack in a block": Sample(f"{BOTH}\nGenerators\n{PLANT}1,960,555\n", None, "plant"),
     "slack as a load": Sample(LINES, typed("Slack", "1,1214,559", usual="PQ")),
@@ -122,6 +124,9 @@ READ = {
     ),
     "sheet of notes": Sample({"Notes": "Loads are in MW", "A": LINES, "B": IN_MW}),
     "unit column": Sample(LINES, "Bus,P,Q,Unit\n2,0.4,0.2,MW\n3,300,100,kW\n4,0.5,0.25,MW\n"),
+    "all in pu": Sample(
+        f"All values in per unit; Sb = 1 MVA\n{lines_in(121)}\n{IN_MW}",
+    ),
     "a size is no unit": Sample(f"The 1.2 MW feeder, source at 1.0 pu\n{lines_in(1)}", LOADS),
     "voltages in pu": Sample(f"Voltages in p.u.; impedances per phase\n{lines_in(1)}", LOADS),
     # Voltages, power factors, ratios and phases
@@ -133,6 +138,8 @@ READ = {
         LINES, beside(ONLY_P, "cos(φ) ind.", *(f"{100 * f}%" for f in FACTORS))
     ),
     "tan phi": Sample(LINES, beside(ONLY_P, "tan φ", 0.5, 1 / 3, 0.5)),
+    "q over p": Sample(LINES, beside(ONLY_P, "Q/P", 0.5, 1 / 3, 0.5)),
+    "pf at peak": Sample(LINES, beside(ONLY_P, "Pwr. factor at peak", *FACTORS)),
     "x over r": Sample(beside(LINES, "Ratio", 0.5, 0.5, 0.75), LOADS),
     "unit taps": Sample(beside(LINES, "Tap", 1, 0, 1), LOADS),
     "three phases": Sample(
@@ -176,6 +183,26 @@ READ = {
     ),
     "bare numbers": Sample(body(LINES, "\t"), body(LOADS, ", "), "", HEADERS, "m"),
     "percent header": Sample("% " + LINES.replace(",", " "), "% " + LOADS.replace(",", " ")),
+    "rows counted first": Sample("3\n" + body(LINES), "3\n" + body(LOADS), "", HEADERS),
+    "matrices as text": Sample(f"a=[\n{body(LINES)}];", f"b=[\n{body(LOADS)}];", "", HEADERS),
+    "converted to pu": Sample(f"{SCRIPT}linedata(:,3:4) = linedata(:,3:4)/Zbase;", suffix="m"),
+    "a shape of the day": Sample(
+        f"loadcurve = [5 6 9 8 7];\nloadcurve = loadcurve / 9;\n{SCRIPT}", suffix="m"
+    ),
+    "not per unit": Sample(
+        SCRIPT.replace("loaddata", "loads_not_per_unit").replace("(kW)", "").replace("(kvar)", ""),
+        suffix="m",
+    ),
+    # Headers as papers print them
+    "long headers": Sample(
+        "Sn. Nd.,Rc. Nd.,Resistance (Ω),Reactance (Ω),Nominal load at receiving bus P (kW),"
+        f"Max reactive demand (kVAr)\n{body(TABLE, ',')}"
+    ),
+    "spanned headers": Sample(
+        "From,To,Impedance,,Load at receiving end,\n,,R (Ω),X (Ω),P (kW),Q (kvar)\n"
+        + body(TABLE, ",")
+    ),
+    "ruled header": Sample(LINES.replace("\n", "\n----,--,-----,-----\n", 1), LOADS),
     # Tabs
     "tabs in the header": Sample(LINES.replace(",", "\t").replace("\t", "\t\t", 3), LOADS),
     "ragged tabs": Sample(
@@ -199,6 +226,13 @@ READ = {
         .replace("a", "95")
         .replace("B", "120"),
         {"Loads": LOADS, "Cables": TYPES},
+    ),
+    "types for each km": Sample(
+        "Bus1,Bus2,Length,Units,LineCode\n1,2,1000,m,a\n2,3,3000,m,a\n2,4,2000,m,b\n",
+        {"Codes": "Name,R1,X1,R0,Units\na,0.5,0.25,2,km\nb,0.4,0.3,1,km", "Loads": LOADS},
+    ),
+    "a maker's names": Sample(
+        f"{CODED}\nCable,Rac (ohm/km),XL (ohm/km),Iz (A)\nA,0.5,0.25,190\nB,0.4,0.3,300\n", LOADS
     ),
     "unused types": Sample(f"{BOTH}\n{TYPES}"),
     # No column of buses
@@ -322,6 +356,8 @@ ASKED = {
     "phases": ("ignore", Sample(LINES, beside(LOADS, "Phase", *"ABC"))),
     "phase count": ("ignore", Sample(LINES, beside(LOADS, "No. of phases", 3, 1, 3))),
     "phase unnamed": ("ignore", Sample(LINES, beside(LOADS, "Conn", "L1-N", "L2-N", "L1-N"))),
+    "phase by colour": ("ignore", Sample(LINES, beside(LOADS, "Supply", "Red", "Blue", "Red"))),
+    "scale of loads": ("ignore", Sample({"Case": "Load scaling,1.5", "L": LINES, "D": LOADS})),
     "phase of lines": ("ignore", Sample(beside(LINES, "Phasing", "ABC", "B", "ABC"), LOADS)),
     "phase as a type": ("ignore", Sample(LINES, beside(LOADS, "Type", *["single-phase"] * 3))),
     "per phase": ("p:", Sample(LINES, f"Loads per phase\n{LOADS}")),

@@ -8,7 +8,7 @@ from migwo_torch.errors import InputError
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.ieee33 import ieee33
 from migwo_torch.io.defaults import default_config
-from migwo_torch.io.feeders.options import as_list
+from migwo_torch.io.settings import as_list
 from migwo_torch.scheduling.model.network import Generator, Network
 
 

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from migwo_torch.errors import InputError
+from migwo_torch.errors import InputError, raise_problems
 from migwo_torch.grid.elements import Bus, Line
 from migwo_torch.grid.feeder import Feeder, build_feeder
+from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.parallel import merge_parallel
 from migwo_torch.limits import MAX_BUSES
 
@@ -17,7 +18,7 @@ SMALLEST = 1e-9  # of a value that must be positive
 MAX_ROWS = 3 * MAX_BUSES  # in a file: its lines, loads and buses
 
 NEGATIVE_RESISTANCE = "A resistance below zero, which only an equivalent can have, is kept: {}."
-UNBALANCED = "unbalanced elements are not supported ({}); give balanced three-phase totals"
+NOT_READ = "Sheets and blocks that are not read: {}."
 OUT_OF_SERVICE = "Out of service and left out: {}."
 
 _MOST_NAMES_SHOWN = 12
@@ -28,6 +29,7 @@ class Draft:
     """A feeder being read. Messages are templates, so that one lists all the names it concerns."""
 
     name: str
+    options: FeederOptions = field(default_factory=FeederOptions)
     buses: list[Bus] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -40,6 +42,17 @@ class Draft:
 
     def refuse(self, template: str, name: object) -> None:
         self._refused[template].append(name)
+
+    def naming(self, key: str, header: str = "HEADER") -> str:
+        """What to type to say that a column holds `key`."""
+        return self.options.remedy("columns", **{key: header})
+
+    def ignoring(self, header: str) -> str:
+        return self.naming("ignore", header)
+
+    def calling(self, kind: str, *sheets: str) -> str:
+        """What to type to say what sheets or blocks hold."""
+        return self.options.remedy("sheets", **{kind: sheets})
 
     def check_size(self, rows: int, what: str, rows_a_bus: int = 1) -> None:
         if rows > rows_a_bus * MAX_BUSES:
@@ -58,6 +71,9 @@ class Draft:
         )
         return [*_fill(self._refused), *dict.fromkeys(own)]
 
+    def stop_at_problems(self) -> None:
+        raise_problems(self.name, self.all_problems())
+
     def build(self) -> Feeder:
         kv = {bus.name: bus.nominal_kv for bus in self.buses}
         lines, merged, redundant = merge_parallel(self.lines, kv)
@@ -73,6 +89,10 @@ class Draft:
         return build_feeder(
             self.buses, lines, name=self.name, notes=self.all_notes(), problems=self.all_problems()
         )
+
+
+def number_remedy(low: float) -> str:
+    return "give a number" + {SMALLEST: " above 0", 0: ", at least 0"}.get(low, "")
 
 
 def listing(names: Sequence[object]) -> str:

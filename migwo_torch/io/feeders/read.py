@@ -57,24 +57,13 @@ def read_feeder(
 
     `FeederOptions` explains the keywords. What was assumed or left out is in the feeder's `notes`.
     """
-    options = FeederOptions(
-        loads_path=str(loads_path) if isinstance(loads_path, PathLike) else loads_path,
-        nominal_kv=nominal_kv,
-        source_bus=source_bus,
-        impedance_unit=impedance_unit,
-        power_unit=power_unit,
-        base_mva=base_mva,
-        frequency_hz=frequency_hz,
-        columns=columns,
-        encoding=encoding,
-        decimal=decimal,
-        header=header,
-        loads_header=loads_header,
-        sheets=sheets,
-    )
+    given = {key: value for key, value in locals().items() if key != "path"}
+    if isinstance(loads_path, PathLike):
+        given["loads_path"] = str(loads_path)
+    options = FeederOptions(**given)
     if not isinstance(path, str | PathLike):
         raise InputError(f"network.path is {path!r:.60}; give a feeder file's path")
-    draft, suffix = Draft(Path(path).name), Path(path).suffix.lower()
+    draft, suffix = Draft(Path(path).name, options), Path(path).suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise InputError(
             f"{path}: is {_OTHER_FORMATS[suffix]}; give a MATPOWER case (.m, .mat), a pandapower "
@@ -83,13 +72,13 @@ def read_feeder(
     if suffix == ".dss":
         from migwo_torch.io.feeders.opendss.read import read_opendss  # scipy loads slowly
 
-        _refuse_settings(options, draft, "encoding")
+        _refuse_settings(draft, "encoding")
         return read_opendss(path, draft, encoding)
-    found = _read(path, options, draft)
+    found = _read(path, draft)
     if isinstance(found, list):
         files = [found]
         if options.loads_path is not None:
-            more = _read(options.loads_path, options, draft)
+            more = _read(options.loads_path, draft)
             if not isinstance(more, list):
                 raise InputError(
                     f"{options.loads_path}: is a whole network; give it as network.path"
@@ -97,9 +86,9 @@ def read_feeder(
             sources = {Path(sheet.source).resolve() for sheet in found}
             if more := [sheet for sheet in more if Path(sheet.source).resolve() not in sources]:
                 files.append(more)
-        return tables_to_feeder(files, options, draft)
+        return tables_to_feeder(files, draft)
 
-    _refuse_settings(options, draft, "nominal_kv", "encoding")
+    _refuse_settings(draft, "nominal_kv", "encoding")
     if not isinstance(found, Net):
         return case_to_feeder(found, draft, nominal_kv)
     if nominal_kv is not None:
@@ -107,18 +96,16 @@ def read_feeder(
     return net_to_feeder(found, draft)
 
 
-def _refuse_settings(options: FeederOptions, draft: Draft, *used: str) -> None:
-    given = [key for key, value in asdict(options).items() if value is not None and key not in used]
+def _refuse_settings(draft: Draft, *used: str) -> None:
+    given = [k for k, value in asdict(draft.options).items() if value is not None and k not in used]
     raise_problems(draft.name, [f"network.{key} is only for tables; remove it" for key in given])
 
 
-def _read(
-    path: FilePath, options: FeederOptions, draft: Draft
-) -> list[Sheet] | Net | Mapping[str, Any]:
+def _read(path: FilePath, draft: Draft) -> list[Sheet] | Net | Mapping[str, Any]:
     """A file's sheets, its pandapower network, or the fields of its MATPOWER case."""
-    name, suffix = Path(path).name, Path(path).suffix.lower()
+    name, suffix, options = Path(path).name, Path(path).suffix.lower(), draft.options
     if folder := pypsa.export_folder(path):
-        return pypsa.read_export(folder, options.encoding, draft)
+        return pypsa.read_export(folder, draft)
     if suffix not in (".m", ".mat", ".json"):
         sheets = read_sheets(path, encoding=options.encoding, prefix="network", max_rows=MAX_ROWS)
         if {"bus", "line", "ext_grid"} <= {sheet.name for sheet in sheets}:
@@ -139,7 +126,7 @@ def _read(
         return net_from_json(text, draft)
     # A wrong code page garbles only the comments of a .m file.
     is_matpower = may_be_case and _SETS_A_CASE.search(text) and _SETS_GEN.search(text)
-    sheets = [] if is_matpower else typed_matrices(text, str(path), options, draft)
+    sheets = [] if is_matpower else typed_matrices(text, str(path), draft)
     return sheets or interpret_case(text, name)
 
 

@@ -148,10 +148,10 @@ def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
     if zone and not track.is_daily and all(_spans_change(axis, zone) for axis in (source, target)):
         standard = standard_offset(zone, target.start)
     readings = target.starts()
-    if target.zone is not None:
-        readings = (
-            clock_readings(readings, target.zone) if standard is None else readings + standard
-        )
+    if target.zone is not None and standard is None:
+        readings = clock_readings(readings, target.zone)
+    elif target.zone is not None:
+        readings += standard
     if track.is_daily:
         if target.end - target.start > MINUTES_A_DAY + 60:
             notes.append(f"{name}: its one day is repeated on every day.")
@@ -172,9 +172,8 @@ def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
     if shares_dates:
         return step_reading(readings)
     positions = np.full(target.count, -1)
-    source_years = range(
-        year_of(source.reading(source.start)), year_of(source.reading(source.end - 1)) + 1
-    )
+    first_year, last_year = (year_of(source.reading(t)) for t in (source.start, source.end - 1))
+    source_years = range(first_year, last_year + 1)
     for year in range(year_of(readings.min()), year_of(readings.max()) + 1):
         in_year = np.flatnonzero((readings >= new_year(year)) & (readings < new_year(year + 1)))
         for origin in sorted(source_years, key=lambda origin: abs(origin - year)):
@@ -208,11 +207,8 @@ def _year_note(track: Track, origin: int, year: int, passes_february: bool) -> s
             note += ", so weekdays differ"
     else:
         note = f"it names no year, and is laid on {year}"
-    if passes_february:
-        leap_days = calendars.isleap(origin) - calendars.isleap(year)
-        note += {1: "; 29 February is left out", -1: "; 29 February repeats the 28th", 0: ""}[
-            leap_days
-        ]
+    if passes_february and calendars.isleap(origin) != calendars.isleap(year):
+        note += "; 29 February " + ("repeats the 28th" if calendars.isleap(year) else "is left out")
     return f"{track.file_name}: {note}."
 
 

@@ -10,7 +10,7 @@ from migwo_torch.errors import InputError
 from migwo_torch.io.series.align import Track, in_zone, lay_on, with_guess_settled
 from migwo_torch.io.series.options import STEPS_MINUTES, SeriesOptions, Zone, parse_zone
 from migwo_torch.io.series.times.timeline import Axis
-from migwo_torch.io.series.times.zones import MINUTES_A_DAY, instants_of, new_year, show
+from migwo_torch.io.series.times.zones import MINUTES_A_DAY, instants_of, new_year, reading_of, show
 from migwo_torch.limits import MAX_SERIES_STEPS
 
 
@@ -19,13 +19,11 @@ def combine(
 ) -> tuple[Axis, list[np.ndarray]]:
     """The span that all tracks cover, on the calendar of the first with dates, and their values."""
     step = options.step_minutes or min(_usable_step(track.axis.step_minutes) for track in tracks)
-    if not options.timezone and (
-        known := _local_zone([t for t in tracks if not t.zone_is_doubtful])
-    ):
+    known = _local_zone([track for track in tracks if not track.zone_is_doubtful])
+    if known and not options.timezone:
         tracks = [with_guess_settled(track, known, notes) for track in tracks]
     zone = parse_zone(options.timezone) if options.timezone else _local_zone(tracks)
-    tracks = [in_zone(track, zone, notes) for track in tracks]
-    tracks = [replace(track, local_zone=zone) for track in tracks]
+    tracks = [replace(in_zone(track, zone, notes), local_zone=zone) for track in tracks]
     lead = min(tracks, key=lambda track: (track.calendar != "dated", track.is_daily))
     if lead.axis.zone is None and not options.timezone:
         zone = None
@@ -97,7 +95,7 @@ def _own_span(lead: Track, step: int, zone: Zone | None) -> Axis:
         end = start + MINUTES_A_DAY
     if zone is not None and lead.axis.zone is None:
         start, end = instants_of(np.array([start, end]), zone)[0].tolist()
-    start += -Axis(start, step, 1, zone).reading(start) % step
+    start += -reading_of(start, zone) % step
     return Axis(start, step, max((end - start) // step, 1), zone)
 
 

@@ -70,19 +70,14 @@ def as_fractions(
             table.note(f"{column.name} has no unit, and is taken as a fraction of its peak")
             return steps.values / (_peak(steps) or 1), None
     else:
-        scale = (
-            KWH_PER_UNIT[unit] * 60 / minutes
-            if unit in KWH_PER_UNIT
-            else KW_PER_UNIT.get(unit or "", 1)
-        )
-        steps = _Steps(
-            table, column, file.on_steps(column.name, values * scale, timeline), timeline.rows
-        )
+        if unit in KWH_PER_UNIT:
+            values = values * (KWH_PER_UNIT[unit] * 60 / minutes)
+        in_order = file.on_steps(column.name, values * KW_PER_UNIT.get(unit or "", 1), timeline)
+        steps = _Steps(table, column, in_order, timeline.rows)
         if unit in (None, "fraction", "percent"):
             return _as_fraction(steps, unit, is_alone), None
-    rating_kw = (
-        1.0 if _FOR_EACH_KWP.search(label) else _stated_rating_kw(table) if is_alone else None
-    )
+    stated_kw = _stated_rating_kw(table) if is_alone else None
+    rating_kw = 1.0 if _FOR_EACH_KWP.search(label) else stated_kw
     base_kw = _base_kw(steps, table.options.rated_kw or rating_kw)
     return steps.values / (base_kw or 1), base_kw
 
@@ -134,7 +129,7 @@ def _unit(file: SeriesFile, column: Column, *, is_alone: bool) -> tuple[str | No
             f"{label} is no power, energy or fraction; pick another column, or {remedy}"
         )
     if column.unit is None:
-        table.note(f"{column.name} is in {label}, as it says elsewhere ({setting} overrides this)")
+        table.note(f"{column.name} is in {label}, as it says elsewhere", "unit")
     return unit, label
 
 
@@ -155,11 +150,12 @@ def _is_cumulative(
             f"{column.name} is in {unit}, which does not add up; set {table.setting('unit')}=kWh "
             f"or {setting}=false"
         )
-    if given is False or (
-        given and (is_alone or (unit in KWH_PER_UNIT and (np.diff(values) < 0).mean() in (0, 1)))
-    ):
+    is_one_way = unit in KWH_PER_UNIT and (np.diff(values) < 0).mean() in (0, 1)
+    if given is False or (given and (is_alone or is_one_way)):
         return bool(given)
-    if unit in ("fraction", "percent") or not looks_cumulative(column, values, timeline, unit):
+    if unit in ("fraction", "percent") or not looks_cumulative(
+        file, column, values, timeline, unit
+    ):
         return False
     if given or not (may_be or is_alone):
         return may_be
@@ -227,8 +223,5 @@ def _as_fraction(steps: _Steps, unit: str | None, is_alone: bool) -> np.ndarray:
     remedy = _unit_remedy(table, column, is_alone, units)
     steps.refuse_above(LARGEST_FRACTION, f"too large for a fraction; correct it, or {remedy}")
     if unit is None and largest > 1.001:
-        table.note(
-            f"{column.name} peaks at {largest:g}, and is taken as a fraction "
-            f"({setting} overrides this)"
-        )
+        table.note(f"{column.name} peaks at {largest:g}, and is taken as a fraction", "unit")
     return values

@@ -4,24 +4,20 @@ import datetime as dt
 import re
 import zoneinfo
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
-from migwo_torch.errors import choice_problem, number_problem, raise_problems, suggest
+from migwo_torch.errors import choice_problem, number_problem
+from migwo_torch.io.settings import TEXT_CHECKS, Check, check_settings, wanting
 
 STEPS_MINUTES = (5, 15, 30, 60)
+DATE_ORDERS = ("day_first", "month_first", "year_first")
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 Zone = str | dt.tzinfo  # an IANA name, or a fixed offset
 
-_CHOICES = {
-    "stamps": ("start", "end"),
-    "date_order": ("day_first", "month_first", "year_first"),
-    "decimal": ("point", "comma"),
-    "step_minutes": STEPS_MINUTES,
-}
 _NAMES = ("column", "time_column", "sheet")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(00|15|30|45))?", re.IGNORECASE | re.ASCII)
 
@@ -47,13 +43,13 @@ class SeriesOptions:
     cumulative: bool | None = None  # whether the values are meter readings or running totals
 
     def __post_init__(self) -> None:
-        raise_problems("", _problems(asdict(self), ""))
+        check_settings(vars(self), _CHECKS, "")
 
 
 def checked_options(values: Mapping[str, Any], prefix: str) -> SeriesOptions:
     """Options from keyword values, with any problem named as `<prefix>.<key>`."""
     given = {key: value for key, value in values.items() if value is not None}
-    raise_problems("", _problems(given, f"{prefix}."))
+    check_settings(given, _CHECKS, f"{prefix}.")
     given.update({key: str(given[key]) for key in _NAMES if key in given})  # a bus number, say
     return SeriesOptions(**given)
 
@@ -65,41 +61,35 @@ def parse_zone(text: str) -> Zone | None:
     if (offset := _OFFSET.fullmatch(text)) and int(offset[2]) <= 14:
         minutes = int(offset[2]) * 60 + int(offset[3] or 0)
         return dt.timezone(dt.timedelta(minutes=-minutes if offset[1] == "-" else minutes))
-    return _zone_names().get(text.lower())
+    return zone_names().get(text.lower())
 
 
 @cache
-def _zone_names() -> dict[str, str]:
+def zone_names() -> dict[str, str]:
     names = zoneinfo.available_timezones() - {"localtime", "Factory"}
     return {name.lower(): name for name in names}
 
 
-def _problems(values: Mapping[str, Any], prefix: str) -> list[str | None]:
-    return [_problem(prefix, key, value) for key, value in values.items() if value is not None]
+def _is_selection(value: object) -> bool:
+    cells = value.values() if isinstance(value, Mapping) else [None]
+    return all(isinstance(cell, str | Real | dt.date) for cell in cells)
 
 
-def _problem(prefix: str, key: str, value: object) -> str | None:
-    setting = f"{prefix}{key}"
-    known = [field.name for field in fields(SeriesOptions)]
-    if key not in known:
-        return f"{setting} is no setting; {suggest(key, known)}"
-    if key == "step_minutes" and not isinstance(value, int):
-        return number_problem(setting, value, whole=True)
-    if key in _CHOICES:
-        return choice_problem(setting, value, _CHOICES[key])
-    if key == "rated_kw":
-        return number_problem(setting, value, 1e-9)
-    if key == "year":
-        return number_problem(setting, value, FIRST_YEAR, LAST_YEAR, whole=True)
-    if key == "select":
-        cells = list(value.values()) if isinstance(value, Mapping) else [None]
-        if all(isinstance(cell, str | Real | dt.date) for cell in cells):
-            return None
-        return f"{setting} is {value!r}; give one value for each heading, as {{node:North}}"
-    if key in ("fill_gaps", "cumulative"):
-        return None if isinstance(value, bool) else f"{setting} is {value!r}; give true or false"
-    if not isinstance(value, str | int if key in _NAMES else str) or value == "":
-        return f"{setting} is {value!r}; give a name"
-    if key == "timezone" and parse_zone(str(value)) is None:
-        return f"{setting} is {value!r}; give a zone such as Europe/Berlin, UTC or UTC-5"
-    return None
+_CHECKS: dict[str, Check] = {
+    **dict.fromkeys(_NAMES, wanting("a name", lambda v: isinstance(v, str | int) and v != "")),
+    "unit": wanting("a name", lambda unit: isinstance(unit, str) and unit),
+    "rated_kw": partial(number_problem, low=1e-9),
+    "stamps": partial(choice_problem, choices=("start", "end")),
+    "date_order": partial(choice_problem, choices=DATE_ORDERS),
+    "timezone": wanting(
+        "a zone such as Europe/Berlin, UTC or UTC-5", lambda v: isinstance(v, str) and parse_zone(v)
+    ),
+    "year": partial(number_problem, low=FIRST_YEAR, high=LAST_YEAR, whole=True),
+    "step_minutes": lambda key, step: (
+        number_problem(key, step, whole=True) or choice_problem(key, step, STEPS_MINUTES)
+    ),
+    "fill_gaps": wanting("true or false", lambda flag: isinstance(flag, bool)),
+    "cumulative": wanting("true or false", lambda flag: isinstance(flag, bool)),
+    "select": wanting("one value for each heading, as {node:North}", _is_selection),
+    **TEXT_CHECKS,
+}

@@ -18,9 +18,10 @@ _PRICE_WORD = re.compile(
 _IN_TITLE = re.compile(
     r"(?<![\w€$£¢.])(?<!\d )(?:[^\s\d,;(\[]{1,12} )??[^\s\d,;(\[]{0,12} ?"
     r"(?:/|per|pro|par) ?[km]Wh\b"
-    r"|\b(?:in|en|currency\W+)\s*[^\s\d,;]+",
+    r"|\b(?:in|en|currency\W+)\s*(?:(?-i:[A-Z]{2}) )?[^\s\d,;]+",
     re.IGNORECASE,
 )
+_BARE_ENERGY = re.compile(r"^([km]wh)$", re.IGNORECASE)
 _LARGE_CURRENCY = re.compile(r"EUR|USD|GBP|CHF|CAD|AUD|NZD|[€£]|(?:US|AU?|CA?|NZ)?\$")
 _DEAREST_USUAL_KWH = 2.0  # in euros, dollars or pounds
 
@@ -63,13 +64,15 @@ def _price_column(file: SeriesFile) -> Column:
 def _labels_beside(file: SeriesFile, column: Column) -> list[str]:
     """The nearest unit and the nearest currency. Among several prices, a heading's unit wins."""
     labels = file.unit_labels(column)
+    if len(file.columns) == 1 and column.unit != PRICE:  # no other column could be in kWh
+        labels = [_BARE_ENERGY.sub(r"per \1", label) for label in labels]
     units = [label for label in labels if money_in(label).kwh]
     is_shared = len(file.columns) > 1 and column.unit == PRICE
     return [*units[: 1 - is_shared], *[label for label in labels if label not in units][:1]]
 
 
 def _given_scale(file: SeriesFile, given: str) -> float:
-    money = money_in(f"(per {given})" if given.lower() in ("kwh", "mwh") else f"({given})")
+    money = money_in("({})".format(_BARE_ENERGY.sub(r"per \1", given)))
     if money.kwh is None:
         raise InputError(f"{file.table.setting('unit')} is {given!r}; {suggest(given, _UNITS)}")
     return 1 / money.kwh / (money.parts or 1)
@@ -103,7 +106,7 @@ def _stated_scale(
     if not stated:
         if usual > 1 or sizes[row] > 10:
             raise table.error(f"{found}, in no stated unit; {remedy}", row)
-        table.note(f"prices name no energy, and are taken as per kWh ({setting} overrides this)")
+        table.note("prices name no energy, and are taken as per kWh", "unit")
     # Where the money is unknown, a dear kWh is more likely in cents than in a small currency.
     elif (usual > _DEAREST_USUAL_KWH or sizes[row] > 25) and (
         _LARGE_CURRENCY.fullmatch(currency or "") or (parts is None and scale == 1)

@@ -13,12 +13,12 @@ from migwo_torch.io.series.fractions import as_fractions
 from migwo_torch.io.series.series_file import Column, SeriesFile
 from migwo_torch.io.series.table.labels import refuse_directions
 from migwo_torch.io.series.table.units import KW_PER_UNIT, KWH_PER_UNIT, PROFILE_UNITS
-from migwo_torch.io.series.table.words import has_word
+from migwo_torch.io.text.words import has_word
 
 _BUILDING_TOTAL = "electricity:facility"  # EnergyPlus's meter; its other columns are parts of it
 _NO_PROFILE = re.compile(
     r"(?:.*[\W_])?(?:temp|temperatur\w*|prices?|cost|preis|tariff|irradiance|radiation|speed|humidity"
-    r"|[gd][hn]i|weekday|weekend|holiday|flag|status|quality|id|duration|dst|dstflag|albedo)(?:[\W_].*)?"
+    r"|[gd][hn]i|week(?:day|end)?|holiday|flag|status|quality|id|duration|dst|dstflag|albedo)(?:[\W_].*)?"
     r"|g[bdr]?\(i\).*|h.?sun|t2 ?m|ws10 ?m|int",
     re.IGNORECASE,
 )
@@ -90,9 +90,8 @@ def _report_choice(file: SeriesFile, names: dict[Column, str]) -> None:
         )
     elif left_out:
         table.note(f"left out as no profile: {left_out}")
-    if texts := [
-        table.headings[i] for i in file.texts if table.headings[i] and i not in table.keys
-    ]:
+    texts = [table.headings[i] for i in file.texts if i not in table.keys]
+    if texts := [heading for heading in texts if heading not in ("", "block")]:
         table.note(f"left out for holding no numbers: {', '.join(texts[:12])}")
 
 

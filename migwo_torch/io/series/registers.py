@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from migwo_torch.io.series.series_file import Column, SeriesFile
+from migwo_torch.io.series.table.units import KWH_PER_UNIT
 from migwo_torch.io.series.times.timeline import NO_ROW, Timeline
 from migwo_torch.io.series.times.zones import MINUTES_A_DAY
 
@@ -16,18 +17,16 @@ _FEWEST_RISES = 5
 
 
 def looks_cumulative(
-    column: Column, values: np.ndarray, timeline: Timeline, unit: str | None
+    file: SeriesFile, column: Column, values: np.ndarray, timeline: Timeline, unit: str | None
 ) -> bool:
     """Whether the rows' values rise and hardly ever fall, other than back to nothing."""
     rows = timeline.rows[timeline.rows != NO_ROW]
     readings = values[rows[np.append(True, np.diff(rows) != 0)]]
-    readings = readings[~np.isnan(readings)]
+    readings = readings[~np.isnan(readings)] * _sign(values)
     changes = np.diff(readings)
     rises, falls = changes[changes > 0], changes < 0
     is_named = bool(_SAYS_SO.search(column.heading))
     if len(rises) < max(_FEWEST_RISES, 4 * falls.sum()) or readings.min() < 0:
-        return False
-    if unit is None and readings.max() <= 2 and not is_named:  # a fraction
         return False
     days = (timeline.axis.end - timeline.axis.start) / MINUTES_A_DAY
     resets = falls & _is_fresh(readings[1:], rises)
@@ -37,8 +36,18 @@ def looks_cumulative(
         return False
     if rises.max() > 0.8 * np.ptp(readings) or (days < 0.5 and not is_named):  # too little to tell
         return False
-    # One straight line is how people make up a profile, and no meter draws it.
-    return bool(is_named or resets.any() or np.ptp(rises) > 0.05 * rises.max())
+    is_uneven = np.isclose(rises, np.median(rises), rtol=0.05).mean() < 0.9
+    if unit is None and readings.max() <= 2:  # may be a fraction, and rounded
+        is_uneven &= len(np.unique(rises.round(9))) > 2
+    else:
+        is_uneven |= resets.any()
+    if is_named or is_uneven:
+        return True
+    # One straight line is how people make up a profile, but as energy it is a steady load's meter.
+    if days > 1 and unit in KWH_PER_UNIT:
+        return True
+    file.table.note(f"{column.name} rises steadily, but is not taken as a total", "cumulative")
+    return False
 
 
 def step_amounts(
@@ -50,7 +59,7 @@ def step_amounts(
     is_read = (timeline.rows != NO_ROW) & ~np.isnan(values[timeline.rows])
     firsts = np.flatnonzero(is_read & (np.diff(timeline.rows, prepend=NO_ROW) != 0))
     rows = timeline.rows[firsts]
-    readings = values[rows]
+    readings = values[rows] * _sign(values)
     gains = np.diff(readings)
     is_fresh = _is_fresh(readings, gains[gains > 0])
     restarts = np.flatnonzero(np.append(True, gains < 0) & is_fresh)
@@ -61,14 +70,9 @@ def step_amounts(
     includes_step = bool(len(restarts)) and begins_days[1 - (len(restarts) == 1) :].all()
     includes_step = timeline.knows_ends or table.options.stamps == "start" or includes_step
     edges = firsts + includes_step * (timeline.row_minutes[rows] // axis.step_minutes)
-    table.note(
-        f"{column.name} is read as the total at each "
-        + (
-            "row's end"
-            if includes_step
-            else f"stamp ({table.setting('stamps')}=start includes the step that follows)"
-        )
-    )
+    hint = f"({table.setting('stamps')}=start includes the step that follows)"
+    when = "row's end" if includes_step else f"stamp {hint}"
+    table.note(f"{column.name} is read as the total at each {when}")
 
     was_at_rest = np.append(False, gains[:-1] == 0)
     is_adjacent = np.diff(firsts) * axis.step_minutes == timeline.row_minutes[rows[:-1]]
@@ -91,7 +95,12 @@ def step_amounts(
         amounts[firsts[0] : edges[0]] = readings[0] / (edges[0] - firsts[0])
     if not includes_step and gains[-1] == 0 and axis.reading(axis.end) % MINUTES_A_DAY == 0:
         amounts[edges[-1] :] = 0  # at rest, as PV is before midnight
-    return amounts
+    return amounts * _sign(values)
+
+
+def _sign(values: np.ndarray) -> int:
+    """A register of exported energy may count down from zero."""
+    return -1 if (values < 0).any() and not (values > 0).any() else 1
 
 
 def _is_fresh(readings: np.ndarray, rises: np.ndarray) -> np.ndarray:

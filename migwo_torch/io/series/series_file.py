@@ -10,9 +10,14 @@ import numpy as np
 
 from migwo_torch.errors import suggest
 from migwo_torch.io.series.options import SeriesOptions
-from migwo_torch.io.series.table.labels import holds_identifiers, one_label, unit_columns
+from migwo_torch.io.series.table.labels import (
+    holds_a_factor,
+    holds_identifiers,
+    one_label,
+    unit_columns,
+)
 from migwo_torch.io.series.table.layout import read_table
-from migwo_torch.io.series.table.table import Table, column_kind, is_gap, matching
+from migwo_torch.io.series.table.table import Table, column_kind, is_gap
 from migwo_torch.io.series.table.units import (
     DECORATED,
     OTHER_QUANTITY,
@@ -29,6 +34,7 @@ from migwo_torch.io.series.times.spelling import with_times_spelled_out
 from migwo_torch.io.series.times.stamps import Stamps
 from migwo_torch.io.series.times.timeline import NO_ROW, Axis, Timeline, build_timeline
 from migwo_torch.io.series.times.zones import MINUTES_A_DAY
+from migwo_torch.io.settings import matching
 from migwo_torch.io.text.cells import FilePath, parse_numbers
 
 _IN_BRACKETS = re.compile(r"\(([€$£]? ?[\d.,]+)\)")  # an accountant's minus
@@ -85,10 +91,8 @@ class SeriesFile:
     def choices(self, columns: Sequence[Column], near: str = "") -> str:
         """The columns by names that the `column` setting takes, and a shell leaves alone."""
         names = [c.name if _PLAIN.fullmatch(c.name) else self.table.typed(c.index) for c in columns]
-        names = [
-            n if names.count(n) == 1 else self.table.typed(c.index)
-            for n, c in zip(names, columns, strict=True)
-        ]
+        pairs = zip(names, columns, strict=True)
+        names = [n if names.count(n) == 1 else self.table.typed(c.index) for n, c in pairs]
         return suggest(near, names)
 
     def unit_labels(self, column: Column) -> list[str]:
@@ -134,12 +138,11 @@ class SeriesFile:
         is_hopeless = is_missing.mean() > 0.5
         if is_hopeless or not self.table.options.fill_gaps:
             remedy = f"fill it in, or set {self.table.setting('fill_gaps')}=true"
+            rows = timeline.rows[is_missing]
             raise self.table.error(
-                f"{name} has no value (missing in {is_missing.sum():,} of {len(steps):,} steps); "
+                f"{name} has no value (missing in {len(rows):,} of {len(steps):,} steps); "
                 + ("too many to fill, so complete the file" if is_hopeless else remedy),
-                timeline.rows[is_missing].max(initial=0)
-                if is_hopeless
-                else timeline.rows[is_missing][0],
+                rows.max(initial=0) if is_hopeless else rows[0],
             )
         return self.filled(name, steps, timeline.axis)
 
@@ -166,6 +169,7 @@ def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFi
     numeric = [i for i in indices if i not in table.keys and _holds_numbers(table, i)]
     if table.options.column is None:
         numeric = [i for i in numeric if not holds_identifiers(table, i)] or numeric
+    numeric = _without_factors(table, numeric)
     if not numeric:
         raise table.error("has no column of values beside its times; add one, under a name")
     columns = [
@@ -179,12 +183,29 @@ def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFi
     return SeriesFile(table, stamps, columns, sorted(set(indices) - set(numeric)), decimal)
 
 
+def _without_factors(table: Table, numeric: list[int]) -> list[int]:
+    """Beside quantities, a constant other than 1 is an error until `unit` says what they are."""
+    chosen, headings = table.options.column, table.headings
+    factors = [i for i in numeric if holds_a_factor(table, i)]
+    others = [i for i in numeric if i not in factors]
+    if matching(chosen, [headings[i] for i in factors]) or not others:
+        return numeric
+    if not chosen and not any(split_heading(headings[i])[1] for i in others):
+        return numeric  # among fractions it is a flat profile
+    for index in factors if table.options.unit is None else ():
+        if not np.isin(parse_numbers(table.columns[index], "point"), (0, 1)).all():
+            units = ("per_kwh", "per_mwh") if table.is_prices else ("kWh", "kW")
+            raise table.error(
+                f"has a factor under {headings[index]!r}; multiply the values by it and remove "
+                f"it, or if they include it, {table.either('unit', units)}"
+            )
+    return others
+
+
 def _holds_numbers(table: Table, index: int) -> bool:
     if table.kinds[index] == "number":
         return True
-    cells = (
-        _IN_BRACKETS.sub(r"\1", cell) for cell in set(table.columns[index]) if not is_gap(cell)
-    )
+    cells = (_IN_BRACKETS.sub(r"\1", c) for c in set(table.columns[index]) if not is_gap(c))
     return column_kind(tuple(cells)) == "number"
 
 

@@ -238,7 +238,7 @@ def test_refusals_name_the_cause_and_the_setting(read, lines, loads, options, pa
 
 
 def test_all_wrong_options_are_named():
-    with pytest.raises(InputError, match=r"(?s)4 problems.*nominal_kv.*power_unit.*source_bus"):
+    with pytest.raises(InputError, match=r"(?s)4 problems.*nominal_kv.*source_bus.*power_unit"):
         FeederOptions(nominal_kv=-1, power_unit="hp", source_bus=[], columns="r")
 
 

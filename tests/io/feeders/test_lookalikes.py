@@ -1,11 +1,8 @@
 """Files of many shapes give pandapower's load flow, at once or with the remedies that they name."""
 
-import ast
 import functools
-import json
 import re
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +11,7 @@ from feeder_lookalikes import (
     ASKED,
     CODED,
     HEADERS,
+    IN_MW,
     NO_BUS,
     ONLY_P,
     READ,
@@ -111,7 +109,10 @@ def keywords(remedy):
 
 def test_the_config_takes_each_form_of_remedy():
     options = FeederOptions(columns={"from": ["Von (${x})"]}, sheets={"ignore": "Bob's"})
-    spelled = [options.remedy("columns", "pg", ["A, kW", "B"]), options.leaving_out("2021")]
+    spelled = [
+        options.remedy("columns", pg=["A, kW", "B"]),
+        options.remedy("sheets", ignore="2021"),
+    ]
     arguments = remedies(" ".join(spelled) + ' "network.header=[ignore,from,to]"')
     with initialize_config_module("migwo_torch.conf", version_base="1.3"):
         config = compose("config", as_overrides(["network=file", *arguments]))
@@ -204,6 +205,18 @@ def test_a_mat_file_of_the_users_own_matrices(tmp_path, nested):
     assert_flows_as_in_pandapower(read_feeder(tmp_path / "a.mat", **HEADERS))
 
 
+def test_a_source_voltage_among_the_parameters(tmp_path):
+    book = {"General": "Parameter,Value\nSlack voltage (pu),1.05", "L": LINES, "D": LOADS}
+    assert reader(tmp_path, Sample(book))().bus_data[0].source_voltage_pu == 1.05
+
+
+def test_loads_that_a_title_gives_in_kva(tmp_path):
+    feeder = reader(tmp_path, Sample(LINES, "Loads in kVA, at 0.8 pf\nBus,Load\n2,500\n"))()
+    assert feeder.load_kva[1].item() == pytest.approx(400 + 300j)
+    with pytest.raises(InputError, match="or a power factor"):
+        reader(tmp_path, Sample(LINES, "Bus,Load,Unit\n2,500,kVA\n"))()
+
+
 def test_the_folder_that_pypsa_exports(tmp_path):
     files = {
         "buses": "name,v_nom,x,y,control\n1,11,5,1,Slack\n2,11,6,4,PQ\n3,11,2,2,PQ\n4,11,0,7,PQ\n",
@@ -223,19 +236,19 @@ def test_the_folder_that_pypsa_exports(tmp_path):
     assert "network.sheets={ignore: 'storage_units'}" in refusal(tmp_path)
 
 
-def test_the_shared_cases(shared_data, monkeypatch):
-    monkeypatch.chdir(shared_data.parent / "cases" / "feeders")
-    cases = json.loads(Path("expected.json").read_text())
-    for name, case in cases.items():
-        call = ast.parse(case["call"], mode="eval").body
-        options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
-        if name in ("type_moves_source", "phase_column"):
-            assert re.search(case["or_refusal_matching"], refusal(call.args[0].value, **options))
-            continue
-        feeder = read_feeder(call.args[0].value, **options)
-        flow = power_flow(feeder, feeder.load_kva, backend="torch")
-        assert flow.loss_kw == pytest.approx(case["loss_kw"], abs=1e-3), name
-        assert flow.source_kva.real == pytest.approx(case["source_kw"], abs=0.01), name
+def test_a_tap_on_the_low_side_flows_as_in_pypsa(tmp_path):
+    files = {
+        "buses": "name,v_nom\n1,11\n2,11\n3,11\n4,11\n5,0.4\n",
+        "lines": LINES.replace("from,to,r_ohm,x_ohm", "bus0,bus1,r,x"),
+        "transformers": "name,bus0,bus1,x,r,s_nom,tap_ratio,tap_side\nt,4,5,0.04,0.01,0.4,0.95,1\n",
+        "loads": IN_MW.replace("Bus,P,Q", "bus,p_set,q_set") + "5,0.2,0.05\n",
+    }
+    for name, text in files.items():
+        write(tmp_path, f"{name}.csv", text)
+    feeder = read_feeder(tmp_path)
+    flow = power_flow(feeder, feeder.load_kva, backend="torch")
+    assert flow.loss_kw == pytest.approx(16.191994)  # PyPSA 1.4's Newton
+    assert flow.voltage_pu.abs().min() == pytest.approx(0.9274105)
 
 
 def test_wrong_headers_and_sheets_are_named():

@@ -55,6 +55,9 @@ BOTH = {
     "blocks": ["North", *lines("time,a", "{t},{v}"), "South", *lines("time,a", "{t},{v}")],
     "day rows": ["Kind,Date," + ",".join(f"{h}:00" for h in range(24))]
     + [f"{kind},2023-06-{day}" + ",0.5" * 24 for day in (12, 13) for kind in ("GC", "GG")],
+    "untitled days": lines("hour,a", "{t.hour},{v}", WAVE[:24]) * 2,
+    "other headings": lines("time,a", "{t},{v}") + lines("stamp,b", "{t},{v}"),
+    "three zones": lines("time (IST),a", "{t},{v}"),
     "rival clocks": lines("Zeit 1,Zeit 2,a", "{t},{later},{v}"),
     "side by side": lines("time,a,,time,b", "{t},{v},,{later},{v}"),
 }
@@ -75,6 +78,7 @@ PROFILES = {
     "register": lines("time,kWh", "{t},{v}", 8400 + WAVE.cumsum()),
     "register in kW": lines("time,kW", "{t},{v}", 8400 + WAVE.cumsum()),
     "register without unit": lines("time,a", "{t},{v}", 8400 + WAVE.cumsum()),
+    "meter constant": lines("time,a (kWh),Multiplier", "{t},{v},40"),
     "new meter": lines("time,kWh", "{t},{v}", np.append(84 + WAVE[:40].cumsum(), range(8))),
 }
 PRICES = {

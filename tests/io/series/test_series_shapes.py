@@ -143,7 +143,10 @@ def test_a_block_is_selected_by_its_title_which_gives_its_unit(write):
         (["Hours,Price", "7-11,0.3", "17-7,0.1"], "row 3: a gap .* add a row"),
         (["Hours,Price", "0-7,0.1", "7-22,0.3"], "cover 22 hours"),
         (["Hours,Price", "0-24,0.1", "17-21,0.3"], "row 3: .* overlaps row 2"),
-        (["t,a", *rows("{t},{v}", steps()), "t,b", *rows("{t},{v}", steps())], "row 50: another"),
+        (
+            ["t,a", *rows("{t},{v}", steps()), "t,b", *rows("{t},{v}", steps())],
+            "sheet to one of table_1, table_2",
+        ),
     ],
     ids=range(4),
 )

@@ -12,15 +12,21 @@ from migwo_torch.io.feeders.draft import Draft
 from migwo_torch.io.feeders.matlab.script import Script
 from migwo_torch.io.feeders.matlab.tokens import NotUnderstoodError
 from migwo_torch.io.feeders.matlab.values import Value
-from migwo_torch.io.feeders.options import FeederOptions, as_list, name_key, typed
-from migwo_torch.io.feeders.tables.vocabulary.headers import LINE_HEADERS, meaning
+from migwo_torch.io.feeders.tables.vocabulary.headers import meaning
 from migwo_torch.io.feeders.tables.vocabulary.words import kind_of
+from migwo_torch.io.settings import as_list, matching, typed
 from migwo_torch.io.text.cells import Sheet
 
 _COMMENT = re.compile(r"[%#]+(.*)")
 _OPENING = re.compile(r"(?:[\s\[]|\.\.\.|[%#].*)*+")
 _NUMBERS = re.compile(r"([-+]?[\d.]++[ \t,]++){2}")
 _SCALED = re.compile(r"\]'? *\.?[*/][^\]\n]*$")
+# As `line(:, 3) = line(:, 3) / Zbase`.
+_TO_PER_UNIT = re.compile(
+    r"([\w.]+ ?\([^()=]*\)) *= *\1 *\.?/ *\(?(1000 ?\* ?)?(\w*base\w*|([zs]|[km]va)_?b)"
+    r"( ?\* ?(1000|1e3))?\)? *[;\n%]",
+    re.IGNORECASE,
+)
 _LETTER = re.compile(r"[^\W\d]")
 _BASE = re.compile(r"base.*(kv|mva|kva)$|(kv|mva|kva)_?b(ase)?$", re.IGNORECASE)
 _INDEX = re.compile(r"\(\d+\)|\b\d+[:=.)]")  # as in `From(2)` and `2:from`
@@ -36,11 +42,11 @@ _SPLITS = (
 )
 
 
-def typed_matrices(text: str, source: str, options: FeederOptions, draft: Draft) -> list[Sheet]:
+def typed_matrices(text: str, source: str, draft: Draft) -> list[Sheet]:
     """Each `name = [...]`, under the comments beside it. The rest of a program is passed over."""
     if "=" not in _COMMENT.sub("", text):
         return [_bare_numbers(text, source, draft)]
-    program = _Program(text)
+    program, options = _Program(text), draft.options
     try:
         with np.errstate(all="ignore"):
             program.scan()
@@ -50,13 +56,20 @@ def typed_matrices(text: str, source: str, options: FeederOptions, draft: Draft)
     sheets = list(_sheets(program.typed, program.comments, source, draft))
     is_pairs = isinstance(options.sheets, Mapping)
     told = [n for names in options.sheets.values() for n in as_list(names)] if is_pairs else []
+    named = [*as_list(options.header), *as_list(options.loads_header), options.impedance_unit]
+    is_in_pu = any(str(name).endswith("pu") for name in (*named, options.power_unit))
     for sheet in sheets if is_pairs or options.sheets is None else []:
-        changes = [program.changed[name] for name in sheet.name.split() if name in program.changed]
-        if changes and name_key(sheet.name) not in map(name_key, told):
+        changes = [at for name in sheet.name.split() for at in program.changed.get(name, ())]
+        # A lone vector of another name, such as a day's load shape, is the program's business.
+        is_wide = any(len(row) > 1 for row in sheet.rows)
+        is_table = is_wide or meaning("lines", sheet.name) or len(options.loads_header or ()) == 1
+        if changes and all(map(program.is_to_per_unit, changes)) and not is_in_pu:
+            draft.note("Read as typed, before the program converts them to pu: {}.", sheet.name)
+        elif changes and is_table and not matching(sheet.name, map(str, told)):
             raise InputError(
                 f"{draft.name}: {program.tokens.describe_line(min(changes))} changes {sheet.name} "
                 "after it is typed; save the final matrices in a .mat file, or read them as typed "
-                "with " + typed("sheets", [each.name for each in sheets if each.name])
+                "with " + typed("network.sheets", [each.name for each in sheets if each.name])
             )
     return sheets
 
@@ -81,7 +94,7 @@ class _Program(Script):
         super().__init__(text)
         self.typed: dict[str, Value] = {}
         self.comments: dict[str, list[str]] = defaultdict(list)
-        self.changed: dict[str, int] = {}  # where in the text
+        self.changed: dict[str, list[int]] = defaultdict(list)  # where in the text
         self._last_stop = 0
 
     def scan(self) -> None:
@@ -92,11 +105,14 @@ class _Program(Script):
             start = tokens.take()
             if start.text in self.typed:
                 if self._assigns():
-                    self.changed.setdefault(start.text, start.start)
+                    self.changed[start.text].append(start.start)
             elif start.kind == "name" and tokens.accept("="):
                 self._read_value(start.text)
             tokens.next = start
             self.skip_statement()
+
+    def is_to_per_unit(self, position: int) -> bool:
+        return bool(_TO_PER_UNIT.match(self.tokens.text, position))
 
     def _read_value(self, name: str) -> None:
         tokens, first = self.tokens, self.tokens.next
@@ -116,7 +132,7 @@ class _Program(Script):
         self.comments[name] = [line for line in nearby if _LETTER.search(line)]
         self._last_stop = stop
         if _SCALED.search(tokens.text, max(first.start, stop - 200), stop):
-            self.changed[name] = stop
+            self.changed[name].append(stop)
 
     def _assigns(self) -> bool:
         """Whether the name just taken, or a part of it, is being set."""
@@ -152,6 +168,8 @@ def _sheets(
         if array.size == 1:
             if base := _BASE.search(name):
                 remarks.append(f"base {array.item():g} {base[1] or base[2]}")
+            elif kind_of(name) in ("generators", "capacitors"):
+                draft.note("Single values that are not read: {}.", name)
             remarks += [] if has_tables else comments[name]  # later ones explain the program
             continue
         has_tables = True
@@ -162,7 +180,7 @@ def _sheets(
     for names in vectors.values():
         above = [[f"% {line}"] for name in names for line in comments[name]]
         header = [name.rpartition(".")[2] for name in names]
-        if not any(meaning(LINE_HEADERS, word) or kind_of(word) for word in header):
+        if not any(meaning("lines", word) or kind_of(word) for word in header):
             draft.note("Vectors that are not read: {}.", ", ".join(names))
             continue
         columns = np.column_stack([arrays[name].ravel() for name in names])

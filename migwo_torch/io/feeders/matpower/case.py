@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from migwo_torch.errors import InputError, number_problem, raise_problems
+from migwo_torch.errors import InputError, number_problem
 from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import (
@@ -16,7 +16,6 @@ from migwo_torch.io.feeders.draft import (
     NEGATIVE_RESISTANCE,
     OUT_OF_SERVICE,
     SMALLEST,
-    UNBALANCED,
     Draft,
 )
 from migwo_torch.io.feeders.matpower.columns import BRANCH, BUS, GEN
@@ -24,6 +23,7 @@ from migwo_torch.io.feeders.ratings import amperes, turns_ratio, with_ratings
 
 Record = dict[str, float]
 
+_UNBALANCED = "unbalanced elements are not supported ({}); give balanced three-phase totals"
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _MATRICES = {"bus": BUS, "gen": GEN, "branch": BRANCH}
 _UNUSED_COLUMNS = {"BUS_AREA", "ZONE", "QMAX", "QMIN", "MBASE", "RATE_B", "RATE_C"}
@@ -58,7 +58,7 @@ def case_to_feeder(case: Mapping[str, Any], draft: Draft, nominal_kv: float | No
     _fill_nominal_kv(bus_rows, nominal_kv, draft)
     _add_branch_vectors(case, branch_rows, draft)
     if draft.problems:
-        raise_problems(draft.name, draft.all_problems())
+        draft.stop_at_problems()
 
     generators: dict[float, list[Record]] = {row["BUS_I"]: [] for row in bus_rows}
     for number, row in enumerate(gen_rows, 1):
@@ -99,7 +99,7 @@ def _check_fields(case: Mapping[str, Any], draft: Draft) -> None:
         if isinstance(value, np.ndarray) and not value.size:
             continue
         if field in _THREE_PHASE_FIELDS:
-            draft.refuse(UNBALANCED, f"mpc.{field}")
+            draft.refuse(_UNBALANCED, f"mpc.{field}")
         elif field in _DEVICE_FIELDS:
             draft.refuse("DC and FACTS devices are not supported ({}); remove them", f"mpc.{field}")
         elif field not in _KNOWN_FIELDS:
@@ -126,7 +126,7 @@ def _check_fields(case: Mapping[str, Any], draft: Draft) -> None:
                     f"({' '.join(columns)})"
                 )
     if draft.problems:
-        raise_problems(draft.name, draft.all_problems())
+        draft.stop_at_problems()
 
 
 def _add_branch_vectors(case: Mapping[str, Any], branch_rows: list[Record], draft: Draft) -> None:

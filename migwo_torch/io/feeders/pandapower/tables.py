@@ -13,7 +13,7 @@ from typing import Any
 
 from migwo_torch.errors import InputError, number_problem
 from migwo_torch.grid.elements import BusName
-from migwo_torch.io.feeders.draft import LARGEST, SMALLEST, Draft
+from migwo_torch.io.feeders.draft import LARGEST, SMALLEST, Draft, number_remedy
 
 _ROWS_A_BUS = 4  # a table of switches or loads may be longer than that of buses
 
@@ -67,8 +67,8 @@ class Row:
             return default
         if isinstance(value, int | float) and value is not True and low <= value <= LARGEST:
             return float(value)
-        wanted = {SMALLEST: "a number above 0", 0: "a number, at least 0"}.get(low, "a number")
-        self.report(f"{column} is {'empty' if value is None else repr(value)[:40]}; give {wanted}")
+        shown = "empty" if value is None else repr(value)[:40]
+        self.report(f"{column} is {shown}; {number_remedy(low)}")
         return 1.0
 
     def positive(self, column: str, default: float | None = None) -> float:
@@ -118,9 +118,7 @@ class Net:
 
 def as_name(value: object) -> BusName | None:
     if isinstance(value, str):
-        return (
-            value.encode(errors="replace").decode().strip() or None
-        )  # JSON allows lone surrogates
+        return value.encode(errors="replace").decode().strip() or None  # lone surrogates
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 2**64:
         return int(value) if value == int(value) else str(value)
     return None

@@ -5,11 +5,9 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-from migwo_torch.errors import raise_problems
 from migwo_torch.grid.elements import Bus, BusName, Line
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.feeders.draft import OUT_OF_SERVICE, SMALLEST, Draft
-from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.ratings import Voltages, amperes, turns_ratio, with_ratings
 from migwo_torch.io.feeders.tables.control import with_held_voltage, with_shares
 from migwo_torch.io.feeders.tables.layout.find import find_tables
@@ -21,24 +19,18 @@ from migwo_torch.io.feeders.tables.voltages import LineRow, nominal_voltages, se
 from migwo_torch.io.text.cells import Sheet
 
 
-def tables_to_feeder(files: list[list[Sheet]], options: FeederOptions, draft: Draft) -> Feeder:
+def tables_to_feeder(files: list[list[Sheet]], draft: Draft) -> Feeder:
     """`files` holds the sheets of `path`, and those of any `loads_path`."""
-    tables, remarks, options = find_tables(files, options, draft)
-    units = Units(tables, remarks, options, draft)
+    tables, remarks = find_tables(files, draft)
+    units = Units(tables, remarks, draft)
     ties = [line for table in tables if table.kind == "ties" for line in _line_rows(table)]
     tables = [table for table in tables if table.kind != "ties"]
     lines = [line for table in tables if table.has_lines for line in _line_rows(table)]
-    entries = [
-        entry
-        for table in tables
-        for entry in Powers(
-            table, units.remarks_for(table, "power"), units, options, draft
-        ).entries()
-    ]
-    kv = nominal_voltages(entries, lines, units, draft)
+    entries = [entry for table in tables for entry in Powers(table, units).entries()]
+    kv = nominal_voltages(entries, lines, units)
     for table in tables:
-        settle_taps(table, options, draft)
-        _check_bus_column(table, lines, entries, options)
+        settle_taps(table)
+        _check_bus_column(table, lines, entries)
 
     opened = {frozenset(tie[:2]) for tie in ties}
     for start, end, row in ties:
@@ -54,20 +46,20 @@ def tables_to_feeder(files: list[list[Sheet]], options: FeederOptions, draft: Dr
     for entry in entries:
         entries_at[entry.bus].append(entry)
     order = dict.fromkeys([*_bus_order(lines, entries), *entries_at])
-    sources = find_sources(entries, order, draft.lines, options, draft)
+    sources = find_sources(entries, order, draft.lines, draft)
     drop_the_supply(entries, sources, draft)
     for name in order:
         bus = _bus(name, kv.get(name, 1.0), entries_at[name])
         if name in sources:
             voltage = max((entry.row.scaled("voltage") for entry in entries_at[name]), default=0)
-            bus = replace(bus, source_voltage_pu=complex(voltage or 1))
+            bus = replace(bus, source_voltage_pu=complex(voltage or units.source_voltage_pu()))
         else:
-            bus = with_held_voltage(bus, entries_at[name], options, draft)
+            bus = with_held_voltage(bus, entries_at[name], draft)
         draft.buses.append(with_shares(bus, entries_at[name], draft))
 
     draft.problems += [problem for table in tables for problem in table.problems]
     if not sources:
-        raise_problems(draft.name, draft.all_problems())
+        draft.stop_at_problems()
     feeder = draft.build()
     units.check_guesses(feeder)
     return feeder
@@ -84,9 +76,7 @@ def _line_rows(table: Table) -> list[LineRow]:
     return found
 
 
-def _check_bus_column(
-    table: Table, lines: list[LineRow], entries: list[Entry], options: FeederOptions
-) -> None:
+def _check_bus_column(table: Table, lines: list[LineRow], entries: list[Entry]) -> None:
     """`No` or `ID` may count the loads, and would then put the first of them at the source."""
     column = table.columns.get("bus")
     if column is None or not column.is_vague or not table.has_loads:
@@ -95,10 +85,9 @@ def _check_bus_column(
     fed = {end for _, end, _ in lines}
     counts_rows = [entry.bus for entry in own] == list(range(1, len(own) + 1))
     if own and counts_rows and own[0].load_kva and 1 not in fed and len(own) <= len(fed):
-        table.problems.append(
-            f"{table.place}: {column.header!r} may count the loads, not name their buses; set "
-            f"{options.remedy('columns', 'bus', [column.header])} or "
-            + options.ignoring(column.header)
+        table.report(
+            f"{column.header!r} may count the loads, not name their buses; set "
+            f"{table.draft.naming('bus', column.header)} or " + table.draft.ignoring(column.header)
         )
 
 
@@ -131,15 +120,18 @@ def _bus(name: BusName, kv: float, entries: list[Entry]) -> Bus:
 
 def _line(row: Row, start: BusName, end: BusName, kv: Voltages, units: Units, draft: Draft) -> Line:
     parallel = row.number("parallel", 1, SMALLEST)
-    shunt = units.shunt_siemens(row, kv[1]) * parallel / 2
+    tap, scale = row.number("tap", 1, 0) or 1, 1 / parallel
+    if row.flag("tap_at_to", False):  # the same branch, with its tap moved past the impedance
+        tap, scale = 1 / tap, scale * tap**2
+    shunt = units.shunt_siemens(row, kv[1]) / scale / 2
     line = Line(
         start,
         end,
-        units.impedance_ohm(row, "r", kv[1]) / parallel,
-        units.impedance_ohm(row, "x", kv[1]) / parallel,
+        units.impedance_ohm(row, "r", kv[1]) * scale,
+        units.impedance_ohm(row, "x", kv[1]) * scale,
         from_shunt_siemens=shunt,
         to_shunt_siemens=shunt,
-        ratio=cmath.rect(row.number("tap", 1, 0) or 1, math.radians(row.number("shift", 0))),
+        ratio=cmath.rect(tap, math.radians(row.number("shift", 0))),
         name=row.text("name") or None,
     )
     if kv[0] != kv[1]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from migwo_torch.errors import named
 from migwo_torch.grid.elements import Bus
 from migwo_torch.io.feeders.draft import Draft
-from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.tables.layout.table import Row, Table
 from migwo_torch.io.feeders.tables.sources import Entry
 from migwo_torch.io.feeders.tables.vocabulary import words
@@ -16,7 +15,7 @@ _SHARES = [f"constant_{kind}{of}" for kind in "zip" for of in ("", "p", "q")]
 _LARGEST_FRACTION = 10  # fitted shares may pass 1; beyond this they are percent
 
 
-def with_held_voltage(bus: Bus, entries: list[Entry], options: FeederOptions, draft: Draft) -> Bus:
+def with_held_voltage(bus: Bus, entries: list[Entry], draft: Draft) -> Bus:
     """For a bus that is no source. A voltage alone holds nothing: it is often a result."""
     generators = [entry for entry in entries if entry.is_generator and entry.row.text("voltage")]
     stated = generators or [entry for entry in entries if entry.row.text("voltage")]
@@ -28,7 +27,7 @@ def with_held_voltage(bus: Bus, entries: list[Entry], options: FeederOptions, dr
         if held_pu is None or (is_load and not any(entry.is_generator for entry in entries)):
             draft.refuse(
                 "voltage-controlled generators ({}) need columns of their voltage and power, vm "
-                f"and pg; if {header!r} is no bus type, set {options.ignoring(header)}",
+                f"and pg; if {header!r} is no bus type, set {draft.ignoring(header)}",
                 f"at {named('bus', bus.name)}",
             )
     elif generators and not bus.generation_kva.imag and not _is_typed_pq(entries):
@@ -42,8 +41,8 @@ def with_held_voltage(bus: Bus, entries: list[Entry], options: FeederOptions, dr
         if row.text(reactive) and not (is_set_point or is_bus_type):
             draft.refuse(
                 "generators ({}) have a voltage and a reactive power; if they hold the voltage, "
-                f"set {options.remedy('columns', 'vset', [column.header])}, and else "
-                + options.ignoring(column.header),
+                f"set {draft.naming('vset', column.header)}, and else "
+                + draft.ignoring(column.header),
                 f"at {named('bus', bus.name)}",
             )
     else:

@@ -2,17 +2,11 @@
 
 import math
 import re
-from dataclasses import dataclass
 from string import digits
 
 from migwo_torch.errors import named
 from migwo_torch.grid.elements import BusName
-from migwo_torch.io.feeders.draft import (
-    OUT_OF_SERVICE,
-    SMALLEST,
-    Draft,
-)
-from migwo_torch.io.feeders.options import FeederOptions
+from migwo_torch.io.feeders.draft import OUT_OF_SERVICE, SMALLEST, Draft
 from migwo_torch.io.feeders.tables.control import read_shares
 from migwo_torch.io.feeders.tables.layout.table import POWER_ROLES, Column, Row, Table, bus_name
 from migwo_torch.io.feeders.tables.sources import SOURCE_WORDS, Entry
@@ -20,19 +14,26 @@ from migwo_torch.io.feeders.tables.units import Units
 from migwo_torch.io.feeders.tables.vocabulary import words
 from migwo_torch.io.feeders.tables.vocabulary.headers import normalise
 from migwo_torch.io.text.cells import is_number
+from migwo_torch.io.text.words import plain
 
 _LOAD_NAMES = {"load", "loads", "demand", "consumer", "consumption", "last", "carga"}
 
 
-@dataclass
 class Powers:
-    """Reads the rows of one table. `remarks` is the file's text outside other tables of buses."""
+    """Reads the rows of one table."""
 
-    table: Table
-    remarks: list[str]
-    units: Units
-    options: FeederOptions
-    draft: Draft
+    def __init__(self, table: Table, units: Units) -> None:
+        self.table, self.units, self.draft = table, units, table.draft
+        self._power_roles = [role for role in POWER_ROLES if role in table.columns]
+        self._has_own_generation = "generation_p" in table.columns
+        self._usual_factor: float | None = None
+        # Where some rows are plainly called loads, a row called anything else may be none.
+        self._names_elements = {
+            column
+            for column in table.kind_columns
+            if _LOAD_NAMES & {normalise(cell).rstrip(digits) for cell in table.cells(column)}
+            or {"l", "g"} <= set(map(normalise, table.cells(column)))
+        }
 
     def entries(self) -> list[Entry]:
         """Each row with the bus that its power is at: in a table of lines, the receiving end."""
@@ -40,7 +41,7 @@ class Powers:
         role = "bus" if "bus" in table.columns else "to"
         if role == "to" and table.has_loads:
             draft.notes.append("Each line's load is placed at its receiving end.")
-        self._survey()
+        self._read_prose()
         found, loaded = [], set()
         for row in table.rows:
             has_power = any(self.units.power_kw(row, power) for power in self._power_roles)
@@ -65,27 +66,19 @@ class Powers:
         read_shares(table, found)
         return found
 
-    def _survey(self) -> None:
+    def _read_prose(self) -> None:
+        """What titles and remarks say of phases and of the power factor."""
         table, columns = self.table, self.table.columns
-        self._power_roles = [role for role in POWER_ROLES if role in columns]
-        self._has_own_generation = "generation_p" in columns
-        self._usual_factor = None
-        # Where some rows are plainly called loads, a row called anything else may be none.
-        self._names_elements = {
-            column
-            for column in table.kind_columns
-            if _LOAD_NAMES & {normalise(cell).rstrip(digits) for cell in table.cells(column)}
-            or {"l", "g"} <= set(map(normalise, table.cells(column)))
-        }
+        remarks = self.units.remarks_for(table, "power")
         if not table.has_loads or table.kind == "capacitors":
             return
         first = columns.get("p") or columns["s"]
-        prose = [words.plain(text) for text in (*table.prose, *self.remarks)]
+        prose = [plain(text) for text in (*table.prose, *remarks)]
         said = [t for t in prose if words.PER_PHASE.search(t)]
         said += [t for t in prose if words.ONE_PHASE.search(t) and words.LOAD.search(t)]
         if said and not first.is_named:
-            table.problems.append(
-                f"{table.place}: the file says {said[0][:80]!r}, but loads of one phase are not "
+            table.report(
+                f"the file says {said[0][:80]!r}, but loads of one phase are not "
                 "supported; give three-phase totals, and confirm that they are with "
                 + self._confirming(first)
             )
@@ -93,14 +86,13 @@ class Powers:
             return
         factors = words.stated_power_factors(table.prose)
         if table.kind != "generators":
-            factors = factors or words.stated_power_factors(self.remarks)
+            factors = factors or words.stated_power_factors(remarks)
         if len(factors) == 1:
             self._usual_factor = factors.pop()
             self.draft.notes.append(f"The file's power factor of {self._usual_factor:g} is used.")
         elif factors or ("p" not in columns):
-            table.problems.append(
-                f"{table.place}: "
-                + ("the file names several power factors" if factors else "the loads are in kVA")
+            table.report(
+                ("the file names several power factors" if factors else "the loads are in kVA")
                 + "; add a column of power factors, headed pf"
             )
         elif "s" not in columns and table.kind != "generators":
@@ -127,7 +119,7 @@ class Powers:
             entry.load_kva = self._complex_kva(row, entry.bus)
         header = getattr(row.table.columns.get("generation_p"), "header", "")
         if entry.generation_kva:
-            entry.is_plant = bool(words.PLANT.search(words.plain(f"{label} {header}")))
+            entry.is_plant = bool(words.PLANT.search(plain(f"{label} {header}")))
         entry.is_generator = kind == "generators"
 
     def _kind(self, entry: Entry) -> tuple[str, str]:
@@ -150,14 +142,19 @@ class Powers:
                 self.draft.refuse(
                     f"{column.header} is {text[:40]!r} at bus {{}}, which is no known kind; write "
                     "load, generator or capacitor, or read every row as a load with "
-                    + self.options.ignoring(column.header),
+                    + self.draft.ignoring(column.header),
                     entry.bus,
                 )
+            elif kind is None and word not in ("pq", "l") and column != table.columns.get("name"):
+                self.draft.note(f"Read as loads, under {column.header}: {{}}.", text)
         return table.kind, next(filter(words.kind_of, table.labels), table.name)
 
     def _complex_kva(self, row: Row, bus: BusName) -> complex:
         columns, draft = row.table.columns, self.draft
         p_kw, q_kvar, s_kva = (self.units.power_kw(row, role) for role in "pqs")
+        is_vague = p_kw and not columns.keys() & {"q", "s"} and columns["p"].is_vague
+        if is_vague and self.units.unit_of(row, "p", "power").is_apparent:  # `Load`, in kVA
+            p_kw, s_kva = 0.0, p_kw
         if (p_kw or s_kva) and not (row.text("p") and row.text("q")):
             if factor := self._power_factor(row):
                 p_kw = p_kw or s_kva * abs(factor)
@@ -169,7 +166,8 @@ class Powers:
             elif "power_factor" in columns:
                 row.report_cell("power_factor", "give the load's power factor")
             elif s_kva and (p_kw or "p" in columns or "q" in columns):
-                row.report_cell("s", "give an active power no larger than it, or a power factor")
+                remedy = "give an active power no larger than it, or a power factor"
+                row.report_cell("p" if is_vague else "s", remedy)
         if p_kw and "q" in columns and not (row.text("q") or q_kvar):
             draft.note("A blank reactive power counts as zero, at bus {}.", bus)
         if q_kvar and "p" in columns and not (row.text("p") or p_kw):
@@ -185,7 +183,7 @@ class Powers:
         factor /= 100 if text.endswith("%") and factor > 1 else 1
         factor *= 100 if factor <= 0.01 and column.unit else 1  # a fraction under a `%`
         if factor > 1:
-            in_percent = self.options.remedy("columns", "pf_percent", [column.header])
+            in_percent = self.draft.naming("pf_percent", column.header)
             row.report_cell("power_factor", f"give at most 1, or set {in_percent}")
         said = text if text[-1] not in "0123456789%" else row.text("lead_or_lag") or column.header
         is_leading = words.is_leading(said) and "lag" not in said.casefold()
@@ -206,7 +204,7 @@ class Powers:
 
     def _confirming(self, column: Column) -> str:
         role = "p" if column == self.table.columns.get("p") else "s"
-        return self.options.remedy("columns", role, [column.header])
+        return self.draft.naming(role, column.header)
 
 
 def drop_the_supply(entries: list[Entry], sources: list[BusName], draft: Draft) -> None:

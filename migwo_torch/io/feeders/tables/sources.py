@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from migwo_torch.errors import named, suggest
 from migwo_torch.grid.elements import BusName, Line
 from migwo_torch.io.feeders.draft import Draft, listing
-from migwo_torch.io.feeders.options import FeederOptions, as_list, typed
 from migwo_torch.io.feeders.tables.layout.table import Row, bus_name
 from migwo_torch.io.feeders.tables.vocabulary.headers import normalise
+from migwo_torch.io.settings import as_list, typed
 
 _SURE_WORDS = {"slack", "swing", "extgrid"}
 SOURCE_WORDS = _SURE_WORDS | {"ref", "reference", "source", "substation", "sl", "grid"}
@@ -36,19 +36,15 @@ class Entry:
 
 
 def find_sources(
-    entries: Sequence[Entry],
-    buses: Collection[BusName],
-    lines: Sequence[Line],
-    options: FeederOptions,
-    draft: Draft,
+    entries: Sequence[Entry], buses: Collection[BusName], lines: Sequence[Line], draft: Draft
 ) -> list[BusName]:
     """The setting, else the buses that the table marks, else the one that no line feeds."""
-    sure, likely = _marked_sources(entries, options, draft)
+    sure, likely = _marked_sources(entries, draft)
     marked = list(dict.fromkeys([*sure, *likely]))
     fed = {line.to_bus for line in lines}
     heads = list(dict.fromkeys(line.from_bus for line in lines if line.from_bus not in fed))
-    if options.source_bus is not None:
-        chosen = [bus_name(str(bus)) for bus in as_list(options.source_bus)]
+    if draft.options.source_bus is not None:
+        chosen = [bus_name(str(bus)) for bus in as_list(draft.options.source_bus)]
         draft.problems += [
             f"network.source_bus is {bus!r}, which is not a bus; {suggest(bus, buses)}"
             for bus in chosen
@@ -77,7 +73,7 @@ def find_sources(
             draft.problems.append(
                 f"the {likely[bus]} marks {named('bus', bus)} as a source, but the lines start at "
                 f"{listing(heads) or 'no bus'}; say which it is, as in "
-                + typed("source_bus", (heads or marked)[0])
+                + typed("network.source_bus", (heads or marked)[0])
             )
             return []
     for bus, why in likely.items():
@@ -93,7 +89,7 @@ def find_sources(
 
 
 def _marked_sources(
-    entries: Sequence[Entry], options: FeederOptions, draft: Draft
+    entries: Sequence[Entry], draft: Draft
 ) -> tuple[list[BusName], dict[BusName, str]]:
     """Those marked beyond doubt, and those marked by a type, each with that type."""
     sure: list[BusName] = []
@@ -128,10 +124,10 @@ def _marked_sources(
         # Conventions differ, but in each the sources are the fewer.
         pairs = [(s, load) for s, load in _TYPE_CODES if {s, load} == set(counts)]
         source_code = next((s for s, load in pairs if counts[s] <= counts[load]), None)
-        if source_code is None and options.source_bus is None:
+        if source_code is None and draft.options.source_bus is None:
             draft.problems.append(
                 f"the codes {listing(sorted(counts))} in {header!r} are no known bus types; "
-                f"mark the source `slack`, or set {options.ignoring(header)}"
+                f"mark the source `slack`, or set {draft.ignoring(header)}"
             )
         likely |= {b: f"{header} of {code}" for b, code in codes.items() if code == source_code}
     return sure, likely

@@ -7,10 +7,11 @@ from migwo_torch.errors import InputError
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.grid.flow import power_flow
 from migwo_torch.io.feeders.draft import Draft, listing
-from migwo_torch.io.feeders.options import IMPEDANCE_UNITS, POWER_UNITS, FeederOptions
+from migwo_torch.io.feeders.options import IMPEDANCE_UNITS, POWER_UNITS
 from migwo_torch.io.feeders.tables.layout.table import POWER_ROLES, Row, Table
 from migwo_torch.io.feeders.tables.vocabulary import pypsa, words
-from migwo_torch.io.feeders.tables.vocabulary.headers import Unit, normalise, units_of
+from migwo_torch.io.feeders.tables.vocabulary.headers import UNITS, Unit, normalise
+from migwo_torch.io.text.words import FACTOR
 
 _ROLES = {"impedance": ("r", "x"), "power": POWER_ROLES}
 _USUAL = {"impedance": "ohms", "power": "kW or kvar"}
@@ -21,19 +22,25 @@ _LOWEST_LIKELY_PU = 0.7
 class Units:
     """A unit is asked for only when a number other than zero needs it."""
 
-    def __init__(
-        self, tables: list[Table], remarks: list[str], options: FeederOptions, draft: Draft
-    ) -> None:
-        self.options, self._draft = options, draft
+    def __init__(self, tables: list[Table], remarks: list[str], draft: Draft) -> None:
+        self.options, self.draft = draft.options, draft
         self._tables, self._remarks = tables, remarks
         # MATPOWER's headers stand over pu and MW in some cases, and over ohms and kW in others.
         self._is_matpower = any(normalise(h) == "fbus" for t in tables for h in t.header)
         self._found: dict[tuple[Table, str], Unit] = {}
         self.guesses: dict[str, str] = {}  # what was assumed, and what would settle it
         self._power_is_assumed = False
-        self.base_kv, self._stated_mva = words.stated_bases(
-            [*remarks, *(text for table in tables for text in table.prose)]
-        )
+        self._prose = [*remarks, *(text for table in tables for text in table.prose)]
+        self.base_kv, self._stated_mva = words.stated_bases(self._prose)
+
+    def source_voltage_pu(self) -> float:
+        """For a source whose row gives none."""
+        stated = words.stated_source_voltages(self._prose) or {1.0}
+        if len(stated) > 1:
+            self.draft.problems.append("names several source voltages; add a column headed vm")
+        elif stated != {1}:
+            self.draft.note("The file's source voltage of {} pu is used.", *stated)
+        return min(stated)
 
     def remarks_for(self, table: Table, quantity: str) -> list[str]:
         """The file's text, but for that of `table` and of other tables of the quantity."""
@@ -44,14 +51,14 @@ class Units:
         total = 0.0
         for key in row.table.roles(role) if role in row.table.columns else ():
             if value := row.number(key, 0):
-                unit = self._unit(row, key, "power")
+                unit = self.unit_of(row, key, "power")
                 total += value * unit.factor * (1e3 * self._base_mva(row) if unit.is_pu else 1)
         return total
 
     def impedance_ohm(self, row: Row, role: Literal["r", "x"], kv: float) -> float:
         if not (value := row.number(role, low=0) if role == "r" else row.number(role)):
             return 0.0
-        unit = self._unit(row, role, "impedance")
+        unit = self.unit_of(row, role, "impedance")
         scale = kv**2 / self._base_mva(row, unit) if unit.is_pu else 1
         return self._whole_line(row, value, unit) * scale
 
@@ -63,12 +70,12 @@ class Units:
                 continue
             unit = row.table.columns[role].unit
             if unit is None:
-                unit = self._unit(row, "x", "impedance")
+                unit = self.unit_of(row, "x", "impedance")
                 if not unit.is_pu and not pypsa.usual_units(row.table.header, ""):
                     self._ask_for_column(row, role, f"{role}_us", f"{role}_s")
             if role == "c":
                 if self.options.frequency_hz is None:
-                    self._draft.problems.append(
+                    self.draft.problems.append(
                         "the lines have capacitance; set network.frequency_hz to 50 or 60"
                     )
                 value *= self.options.frequency_hz or 0
@@ -96,13 +103,13 @@ class Units:
                     + ", and ".join(dict.fromkeys(self.guesses.values()))
                 )
 
-    def _unit(self, row: Row, role: str, quantity: str) -> Unit:
+    def unit_of(self, row: Row, role: str, quantity: str) -> Unit:
         """By its header or a cell; else by the setting, the columns beside it, or the titles."""
         table = row.table
-        if unit := table.columns[role].unit or _in_cells(row, "r" if role in "rx" else "q", "s"):
+        if unit := table.columns[role].unit or _in_cells(row, *("r" if role in "rx" else "qs")):
             return unit
         if setting := getattr(self.options, f"{quantity}_unit"):
-            return units_of("r" if quantity == "impedance" else "p")[normalise(setting)]
+            return UNITS[_ROLES[quantity][0]][normalise(setting)] or Unit()
         if (table, role) not in self._found:
             self._found[table, role] = self._infer(table, table.columns[role].header, quantity)
         return self._found[table, role]
@@ -126,17 +133,17 @@ class Units:
             "conver" in s[2].lower() for s in said
         ):
             unit, _, text = said[0]
-            self._draft.note(f"Units are as {text[:80]!r} says, for: {{}}.", header)
+            self.draft.note(f"Units are as {text[:80]!r} says, for: {{}}.", header)
             self.guesses[f"the {quantity} unit of {text[:80]!r}"] = setting
             return unit
         hints = {unit for unit, *_ in own + far} | in_headers(self._tables)
         if quantity == "impedance":
             has_length = "length" in table.columns and not self._is_matpower
             hints |= {Unit(is_pu=True)} if has_length or self.options.base_mva else set()
-        is_scaled = any(words.SCALED.search(text.casefold()) for text in table.prose)
+        is_scaled = any(map(FACTOR.search, table.prose))
         if self._is_matpower or is_scaled or hints - {Unit()}:
-            self._draft.refuse(f"no unit is stated for {{}}; {setting}", repr(header))
-        self._draft.note(f"Read as {_USUAL[quantity]} (see network.{quantity}_unit): {{}}.", header)
+            self.draft.refuse(f"no unit is stated for {{}}; {setting}", repr(header))
+        self.draft.note(f"Read as {_USUAL[quantity]} (see network.{quantity}_unit): {{}}.", header)
         self.guesses[f"{quantity}s in {_USUAL[quantity].split()[0]}"] = setting
         self._power_is_assumed |= quantity == "power"
         return Unit()
@@ -146,9 +153,9 @@ class Units:
             return value * unit.factor
         length = row.table.columns.get("length")
         if length is None:
-            self._draft.problems.append(
+            self.draft.problems.append(
                 f"values are per length, but none of {listing(row.table.header)} is a length; "
-                f"name it, as in {self.options.remedy('columns', 'length_km', ['HEADER'])}"
+                f"name it, as in {self.draft.naming('length_km')}"
             )
             return value
         length_unit = length.unit or _in_cells(row, "length")
@@ -158,28 +165,28 @@ class Units:
 
     def _ask_for_column(self, row: Row, role: str, *keys: str) -> None:
         header = row.table.columns[role].header
-        remedies = " or ".join(self.options.remedy("columns", key, [header]) for key in keys)
-        self._draft.refuse(f"no unit is stated for {{}}; set {remedies}", repr(header))
+        remedies = " or ".join(self.draft.naming(key, header) for key in keys)
+        self.draft.refuse(f"no unit is stated for {{}}; set {remedies}", repr(header))
 
     def _base_mva(self, row: Row, unit: Unit | None = None) -> float:
         table = row.table
         is_own = unit and (unit.factor != 1 or pypsa.usual_units(table.header, ""))
         if table.kind == "transformers" and is_own and (kva := row.scaled("rated_power")):
-            self._draft.note("Impedances are on each transformer's own rating in {}.", table.name)
+            self.draft.note("Impedances are on each transformer's own rating in {}.", table.name)
             return kva / 1e3
         if self.options.base_mva is None and len(self._stated_mva) == 1:
             (base,) = self._stated_mva
-            self._draft.note("The file's base of {} MVA is used.", f"{base:g}")
+            self.draft.note("The file's base of {} MVA is used.", f"{base:g}")
             return base
         if self.options.base_mva is None:
-            self._draft.problems.append("some columns are in pu; set network.base_mva")
+            self.draft.problems.append("some columns are in pu; set network.base_mva")
         return self.options.base_mva or 1.0
 
 
 def _in_cells(row: Row, *roles: str) -> Unit | None:
     """The unit that a column of units gives the row."""
     for column in row.table.unit_columns:
-        for role in roles[:1] if roles[0] == "r" else roles:
-            if unit := units_of(role).get(normalise(row.cell(column))):
+        for role in roles:
+            if unit := UNITS[role].get(normalise(row.cell(column))):
                 return unit
     return None

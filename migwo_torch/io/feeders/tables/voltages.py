@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from migwo_torch.grid.elements import BusName
 from migwo_torch.io.feeders.draft import SMALLEST, Draft
-from migwo_torch.io.feeders.options import FeederOptions, typed
 from migwo_torch.io.feeders.tables.layout.table import Column, Row, Table
 from migwo_torch.io.feeders.tables.sources import Entry
 from migwo_torch.io.feeders.tables.units import Units
+from migwo_torch.io.settings import typed
 from migwo_torch.io.text.cells import is_number
 
 LineRow = tuple[BusName, BusName, Row]
@@ -19,10 +19,10 @@ _TAPS = (0.8, 1.2)
 
 
 def nominal_voltages(
-    entries: Sequence[Entry], lines: Sequence[LineRow], units: Units, draft: Draft
+    entries: Sequence[Entry], lines: Sequence[LineRow], units: Units
 ) -> dict[BusName, float]:
     """In kV. A bus that is missing has no voltage, and a problem says so."""
-    options = units.options
+    options, draft = units.options, units.draft
     stated: dict[BusName, tuple[float, Row]] = {}
     for entry in entries:
         if not (kv := entry.row.scaled("kv", SMALLEST)):
@@ -48,12 +48,16 @@ def nominal_voltages(
         elif default in _PHASE_KV and (of_loads or column.is_vague):
             draft.problems.append(
                 f"{default:g} kV may be a phase voltage; give the line-to-line voltage, as in "
-                + typed("nominal_kv", round(default * math.sqrt(3), 2))
+                + typed("network.nominal_kv", round(default * math.sqrt(3), 2))
             )
         elif of_loads:
-            units.guesses[f"{column.header!r} as the voltage of buses"] = _remedy(column, options)
+            units.guesses[f"{column.header!r} as the voltage of buses"] = _remedy(column, draft)
     elif default and levels and default not in levels:
         draft.notes.append("network.nominal_kv applies only where the table states no voltage.")
+    elif units.base_kv and not levels and default not in units.base_kv:
+        draft.note(
+            "network.nominal_kv replaces the file's base of {} kV.", f"{max(units.base_kv):g}"
+        )
     buses = dict.fromkeys([*(b for line in lines for b in line[:2]), *(e.bus for e in entries)])
     if default is None and not levels:
         draft.problems.append(
@@ -64,7 +68,7 @@ def nominal_voltages(
             draft.refuse("no nominal voltage is stated for bus {}; set network.nominal_kv", bus)
     found = {bus: stated[bus][0] if bus in stated else default or 0 for bus in buses}
     if not column.is_named:
-        _check_levels(found, stated, lines, units, draft, of_loads=of_loads)
+        _check_levels(found, stated, lines, units, of_loads=of_loads)
     return {bus: kv for bus, kv in found.items() if kv}
 
 
@@ -72,11 +76,10 @@ def _column(stated: dict[BusName, tuple[float, Row]]) -> Column:
     return next(iter(stated.values()))[1].table.columns["kv"]
 
 
-def _remedy(column: Column, options: FeederOptions) -> str:
+def _remedy(column: Column, draft: Draft) -> str:
     return (
-        f"if it holds the loads' own voltage, set {options.ignoring(column.header)} and "
-        "network.nominal_kv; if the buses', "
-        + options.remedy("columns", "base_kv", [column.header])
+        f"if it holds the loads' own voltage, set {draft.ignoring(column.header)} and "
+        "network.nominal_kv; if the buses', " + draft.naming("base_kv", column.header)
     )
 
 
@@ -89,13 +92,12 @@ def _check_levels(
     stated: dict[BusName, tuple[float, Row]],
     lines: Sequence[LineRow],
     units: Units,
-    draft: Draft,
     *,
     of_loads: bool,
 ) -> None:
     """A column of the loads' own voltages must not turn lines into transformers."""
-    column, options = _column(stated), units.options
-    remedy = _remedy(column, options)
+    column, options, draft = _column(stated), units.options, units.draft
+    remedy = _remedy(column, draft)
     if column.is_vague and options.nominal_kv and options.nominal_kv not in kv.values():
         draft.problems.append(f"{column.header!r} contradicts network.nominal_kv; {remedy}")
     for start, end, row in lines:
@@ -112,50 +114,31 @@ def _check_levels(
             units.guesses[f"{column.header!r} as the voltage of buses"] = remedy
 
 
-def settle_taps(table: Table, options: FeederOptions, draft: Draft) -> None:
+def settle_taps(table: Table) -> None:
     """`Ratio` and `Tap` are turns ratios only if they are near 1, and few lines have one."""
-    column = table.columns.get("tap")
+    column, draft = table.columns.get("tap"), table.draft
     if column is None or column.is_named:
         return
-    if not all(map(is_number, table.cells(column))):
-        del table.columns["tap"]
-        table.problems.append(
-            f"{table.place}: {column.header!r} holds text; give off-nominal turns ratios, or set "
-            + options.ignoring(column.header)
-        )
+    header, remedy = column.header, draft.ignoring(column.header)
+    are_numbers = all(map(is_number, table.cells(column)))
+    rows = table.rows if are_numbers else []
+    taps = [(row, tap) for row in rows if (tap := row.number("tap", 1)) not in (0, 1)]
+    for above, below in ("rx", "xr") if column.is_vague and len(taps) > len(table.rows) / 2 else ():
+        pairs = ((tap * row.number(below, 0), row.number(above, 0)) for row, tap in taps)
+        if all(math.isclose(*pair, rel_tol=0.03) for pair in pairs):
+            del table.columns["tap"]
+            draft.note(f"Holds {above.upper()}/{below.upper()}, and is not read: {{}}.", header)
+            return
+    is_common = column.is_vague and table.kind == "lines" and len(taps) > max(1, len(rows) / 3)
+    if are_numbers and not is_common and all(_TAPS[0] <= tap <= _TAPS[1] for _, tap in taps):
+        for row, _ in taps:
+            ends = f"{row.text('from')}-{row.text('to')}"
+            draft.note(f"{header} is a turns ratio on lines {{}}.", ends)
         return
-    taps = [(row, tap) for row in table.rows if (tap := row.number("tap", 1)) not in (0, 1)]
-    if not taps:
-        return
-    if column.is_vague:
-        for above, below in ("rx", "xr"):
-            if (
-                all(
-                    math.isclose(tap * row.number(below, 0), row.number(above, 0), rel_tol=0.03)
-                    for row, tap in taps
-                )
-                and len(taps) > len(table.rows) / 2
-            ):
-                del table.columns["tap"]
-                draft.note(
-                    f"Holds {above.upper()}/{below.upper()}, and is not read: {{}}.", column.header
-                )
-                return
-    is_common = (
-        column.is_vague and table.kind == "lines" and len(taps) > max(1, len(table.rows) / 3)
+    del table.columns["tap"]
+    if are_numbers and all(0.2 <= tap <= 5 for _, tap in taps):
+        remedy += f", or if they are, {draft.naming('tap', header)}"
+    table.report(
+        f"the values of {header!r} are unlike off-nominal turns ratios, which are near 1 and on "
+        f"few lines; set {remedy}"
     )
-    if is_common or not all(_TAPS[0] <= tap <= _TAPS[1] for _, tap in taps):
-        del table.columns["tap"]
-        remedy = options.ignoring(column.header)
-        if all(0.2 <= tap <= 5 for _, tap in taps):
-            remedy += f", or if they are, {options.remedy('columns', 'tap', [column.header])}"
-        table.problems.append(
-            f"{table.place}: the values of {column.header!r} are unlike off-nominal turns ratios, "
-            f"which are near 1 and on few lines; set {remedy}"
-        )
-        return
-    for row, _ in taps:
-        draft.note(
-            f"{column.header} is a turns ratio on lines {{}}.",
-            f"{row.text('from')}-{row.text('to')}",
-        )

@@ -5,13 +5,14 @@ import re
 from migwo_torch.io.series.table.money import money_in
 from migwo_torch.io.series.table.table import Table, is_gap
 from migwo_torch.io.series.table.units import OTHER_QUANTITY, parse_unit, split_heading
-from migwo_torch.io.series.table.words import has_word
 from migwo_torch.io.text.numerals import FROM_FULL_WIDTH
+from migwo_torch.io.text.words import has_word
 
 _NAMES_UNITS = (
     "units?|uom|(?:mass)?einheit|unite|unidad|unita|eenheid|enhet|jednostka|yksikko|measure"
     "|currency|wahrung|devise|moneda|valuta"
 )
+_FACTORS = r"mult\w*|\w*faktor|^factor$|scal(?:e|ing)|[cpv]t ratio|constant|\w*konstante"
 _MOST_DISTINCT = 20
 _INWARD = re.compile(r"import|consum|deliver|forward|bezug|soutirage|afname|buy", re.IGNORECASE)
 _OUTWARD = re.compile(r"export|receiv|reverse|feed.?in|einspeis|inject|terug|sell", re.IGNORECASE)
@@ -23,9 +24,7 @@ def unit_columns(table: Table, texts: list[int], beside: int, first: int) -> lis
     They follow their values, unless one stands before the `first` column of values.
     """
     found = [index for index in texts if _holds_units(table, index)]
-    return sorted(
-        found, key=lambda index: (abs(index - beside), (index < beside) != (found[0] < first))
-    )
+    return sorted(found, key=lambda i: (abs(i - beside), (i < beside) != (found[0] < first)))
 
 
 def one_label(table: Table, column: int) -> str:
@@ -57,6 +56,11 @@ def holds_identifiers(table: Table, column: int) -> bool:
     return is_few and (is_code or has_word(heading, "id|nr|number|code|account|customer|serial"))
 
 
+def holds_a_factor(table: Table, column: int) -> bool:
+    """Whether a column is a meter's constant, by which its values may have to be multiplied."""
+    return has_word(table.headings[column], _FACTORS) and len(set(table.columns[column])) <= 3
+
+
 def refuse_directions(table: Table, texts: list[int]) -> None:
     """A column that says which way each row's energy went would give its values a sign."""
     for column in texts:
@@ -81,17 +85,12 @@ def _holds_units(table: Table, column: int) -> bool:
         is_named = any(unit_named(cell) or money_in(f"({cell})").parts for cell in distinct)
         return is_named and not {*distinct} <= {*"ABCDEFGHIJV"}  # as in Unit A
     # Elsewhere a lone `W` or `A` is a flag, and a place may be named like a currency.
-    return all(
-        (
-            (len(cell) > 2 or cell in ("kW", "MW", "Wh"))
-            and (
-                unit_named(cell) not in (None, OTHER_QUANTITY)
-                or ("var" in cell.lower() and unit_named(cell))
-            )
-        )
-        or money_in(cell).currency == cell
-        for cell in distinct
-    )
+    return all(_is_surely_a_unit(cell) or money_in(cell).currency == cell for cell in distinct)
+
+
+def _is_surely_a_unit(cell: str) -> bool:
+    unit = unit_named(cell) if len(cell) > 2 or cell in ("kW", "MW", "Wh") else None
+    return unit is not None and (unit != OTHER_QUANTITY or "var" in cell.lower())
 
 
 def _distinct(cells: tuple[str, ...]) -> list[str]:

@@ -3,18 +3,24 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import chain, groupby, pairwise, zip_longest
 from pathlib import Path
 
 from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.options import SeriesOptions
-from migwo_torch.io.series.table.headings import find_headings, is_comment, row_kinds
+from migwo_torch.io.series.table.headings import find_headings
+from migwo_torch.io.series.table.ranges import with_a_row_for_each_range
 from migwo_torch.io.series.table.select import one_of_side_by_side, selected
 from migwo_torch.io.series.table.stamp_text import split_stamp
-from migwo_torch.io.series.table.table import Table, cell_kind, matching, typed_value
+from migwo_torch.io.series.table.table import Table, cell_kind, row_kinds
 from migwo_torch.io.series.table.wide import with_a_row_for_each_step, with_marked_times
+from migwo_torch.io.settings import bare_word, matching
 from migwo_torch.io.text.cells import FilePath, Sheet, is_number, read_sheets
 from migwo_torch.io.text.sizes import MOST_TITLE_ROWS, check_size
+from migwo_torch.io.text.words import (
+    as_title,
+    is_comment,
+)
 
 _ROWS_SAMPLED = 60
 _LONGEST_HEADING = 120
@@ -25,6 +31,7 @@ def read_table(path: FilePath, options: SeriesOptions, prefix: str) -> Table:
     """The one table in a text file or a workbook, with a row for each step of one series."""
     sheets = read_sheets(path, encoding=options.encoding, prefix=prefix)
     sheets = [with_marked_times(sheet, options.column) for sheet in sheets]
+    sheets = [table for sheet in sheets for table in _separate_tables(sheet)]
     spans = [(sheet, _data_span(sheet.rows)) for sheet in sheets]
     covers = [sheet for sheet, span in spans if not _is_series(sheet, span)]
     if options.sheet is not None and sheets[0].name:
@@ -38,16 +45,45 @@ def read_table(path: FilePath, options: SeriesOptions, prefix: str) -> Table:
         raise InputError(f"{path}: holds no series; give a row for each step, with its numbers")
     spans = [(sheet, span) for sheet, span in spans if _is_series(sheet, span)] or spans
     if len(spans) > 1:
-        listed = ", ".join(typed_value(sheet.name) for sheet, _ in spans)
+        listed = ", ".join(bare_word(sheet.name) for sheet, _ in spans)
         raise InputError(
-            f"{path}: several sheets hold a table; set {prefix}.sheet to one of {listed}"
+            f"{path}: several sheets or blocks hold a table; set {prefix}.sheet to one of {listed}"
         )
     table = _cut_table(*spans[0], options, Path(path).name)
     if len(sheets) > 1:
         table.note(f"the sheet {table.sheet.name!r} is read")
     about = [row for cover in covers if cover is not table.sheet for row in cover.rows]
     table = replace(table, remarks=[*table.remarks, table.sheet.name, *_as_remarks(about)])
-    return with_a_row_for_each_step(selected(one_of_side_by_side(table)))
+    table = with_a_row_for_each_step(selected(one_of_side_by_side(table)))
+    return with_a_row_for_each_range(table)
+
+
+def _separate_tables(sheet: Sheet) -> list[Sheet]:
+    """Series below each other under different headings, as sheets named by their titles."""
+    rows, position = sheet.rows, 0
+    titles: dict[int, str] = {}  # by the row at which each table starts
+    seen: list[list[list[str]]] = []
+    text: list[list[str]] = []
+    for is_text, group in groupby(rows, lambda row: not row[0][:1].isdigit() and _is_text(row)):
+        run = list(group)
+        if is_text:
+            text = run
+        elif len(run) >= _FEWEST_ROWS_OF_A_SERIES and (len(text[-1]) > 1 if text else not seen):
+            if text[-1:] not in seen and not (seen and is_comment(text[-1])):
+                lines = [_title(row) for row in text if len(row) == 1]
+                titles[position - len(text)] = lines[-1] if lines else ""
+            seen.append(text[-1:])
+        position += len(run)
+    if len(titles) < 2:
+        return [sheet]
+    names = [
+        title if title and [*titles.values()].count(title) == 1 else f"{sheet.name} table {number}"
+        for number, title in enumerate(titles.values(), 1)
+    ]
+    return [
+        replace(sheet, name=name.strip(), rows=rows[a:b], row_numbers=sheet.row_numbers[a:b])
+        for name, (a, b) in zip(names, pairwise([0, *[*titles][1:], len(rows)]), strict=True)
+    ]
 
 
 def _is_series(sheet: Sheet, span: range) -> bool:
@@ -61,7 +97,11 @@ def _is_series(sheet: Sheet, span: range) -> bool:
 
 
 def _as_remarks(rows: Sequence[list[str]]) -> list[str]:
-    return [", ".join(row)[:2000] for row in rows[:MOST_TITLE_ROWS]]
+    """Each row as a line. A row of names above a row of their values also gives `name: value`."""
+    rows = rows[:MOST_TITLE_ROWS]
+    tables = [(a, b) for a, b in pairwise(rows) if 2 < len(b) <= len(a) < 100 and _is_text(a)]
+    pairs = [": ".join(pair)[:200] for table in tables for pair in zip(*table, strict=False)]
+    return [*(", ".join(row)[:2000] for row in rows), *pairs]
 
 
 def _data_span(rows: list[list[str]]) -> range:
@@ -85,19 +125,15 @@ def _data_span(rows: list[list[str]]) -> range:
         return len(row) >= min(len(usual), 2) and _is_text(row) and not is_comment(row)
 
     head = range(min(len(rows), MOST_TITLE_ROWS))
-    first = next((i for i in head if row_kinds(rows[i]) == usual), None)
-    if first is None:
-        first = next((i for i in head if is_data(rows[i])), None)
+    exact = (i for i in head if row_kinds(rows[i]) == usual)
+    first = next(chain(exact, (i for i in head if is_data(rows[i]))), None)
     if first is None:
         return range(0)
     for above in range(first - 1, -1, -1):
         if is_headings(rows[above]):
             # Numbers just below the headings belong to the table, whatever their key.
-            if (
-                first == above + 2
-                and row_kinds(rows[above + 1])[key + 1 :] == usual[key + 1 :] != ()
-            ):
-                first -= 1
+            rest = row_kinds(rows[above + 1])[key + 1 :]
+            first -= first == above + 2 and rest == usual[key + 1 :] != ()
             break
         if is_data(rows[above]):
             first = above
@@ -126,7 +162,8 @@ def _cut_table(sheet: Sheet, span: range, options: SeriesOptions, file_name: str
     names = [heading[:_LONGEST_HEADING] for heading in (headings + [""] * width)[:width]]
     if any(blocks):
         first = _title(titles[-1]) if titles else "first"
-        titles = titles[:-1] if options.select else titles  # it says nothing of another block
+        # The first title says nothing of a block with its own.
+        titles = titles[:-1] if options.select and not blocks[-1].startswith("row ") else titles
         names, columns = [*names, "block"], [*columns, tuple(name or first for name in blocks)]
     table = Table(
         sheet,
@@ -156,10 +193,13 @@ def _rows_and_blocks(
     sheet: Sheet, span: range, heading_rows: list[list[str]], width: int
 ) -> tuple[list[int], list[str]]:
     """The rows of values, and for each the title of its block if that is not the first."""
-    kept, blocks, title = [], [], ""
+    kept, title = [], ""
+    blocks: list[str] = []
     for index in span:
         row = sheet.rows[index]
         if row in heading_rows:  # files joined end to end repeat their headings
+            if row == heading_rows[0] and blocks[-1:] == [title]:
+                title = f"row {sheet.row_numbers[index]}"
             continue
         is_worded = not row[0][:1].isdigit() and index + 1 < span.stop
         if is_comment(row):
@@ -175,7 +215,7 @@ def _rows_and_blocks(
 
 
 def _title(row: list[str]) -> str:
-    return ", ".join(row).lstrip("#/% ")[:_LONGEST_HEADING]
+    return as_title(row, ", ")[:_LONGEST_HEADING]
 
 
 def _is_text(row: list[str]) -> bool:

@@ -26,7 +26,7 @@ _PARTS = {
     rf"grosz\w*|gr{_PER}": (100, "zł"),
     "pais[ae]": (100, "Rs"),
     r"bani|kuru[sş]|коп\w*|hal[eé][rř]\w*|fill[eé]r|satang|agorot|halalas?|分": (100, None),
-    f"mills?{_PER}|(?-i:mills)": (1000, "$"),
+    f"mill?s?{_PER}|(?-i:mills)": (1000, "$"),
     "millimes?|baisa|(?-i:m€)": (1000, None),
 }
 _WORD = r"(?<![^\W\d])(?:{})(?![^\W\d])"
@@ -49,7 +49,7 @@ class Money(NamedTuple):
 
 
 def money_in(label: str) -> Money:
-    text = re.sub(f"_|(?<=[a-z])(?={_CODES})", " ", label[:300])
+    text = re.sub(f"_|(?<=[a-z])(?={_CODES})", " ", label[:300].replace("Per", " per "))
     per = _PER_ENERGY.search(text)
     kwh = _KWH[(per[1] or per[2] or per[3] or "")[:1].lower()] if per else None
     # Brackets that hold the whole unit outweigh the words around them.

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.errors import suggest
-from migwo_torch.io.series.table.table import Table, matching, plain, typed_value
+from migwo_torch.io.series.table.table import Table
+from migwo_torch.io.settings import bare_word, matching, slug
 from migwo_torch.io.text.cells import parse_number
 
 
@@ -20,9 +21,8 @@ def selected(table: Table) -> Table:
         column = table.index_of(str(name), "select")
         values = list(dict.fromkeys(table.columns[column]))
         # A command line turns 007 into 7.
-        wanted = {
-            v for v in values if isinstance(value, Real) and parse_number(v, "point") == value
-        }
+        number = value if isinstance(value, Real) else np.nan
+        wanted = {cell for cell in values if parse_number(cell, "point") == number}
         wanted = wanted or {values[index] for index in matching(str(value), values)}
         if not wanted:
             raise table.error(
@@ -40,7 +40,7 @@ def how_to_select(table: Table, choice: Mapping[int, int]) -> str:
     settings, others = [], []
     for column, row in choice.items():
         cells = table.columns[column]
-        typed = {cell: typed_value(cell) for cell in list(dict.fromkeys((cells[row], *cells)))[:9]}
+        typed = {cell: bare_word(cell) for cell in list(dict.fromkeys((cells[row], *cells)))[:9]}
         settings.append(f"{table.setting('select')}.{table.typed(column)}={typed.pop(cells[row])}")
         others.append(", ".join(typed.values()) + " ..." * (len(typed) == 8))
     return f"set {' and '.join(settings)} (other values: {'; '.join(others)})"
@@ -69,7 +69,7 @@ def telling_columns(table: Table, times: np.ndarray, rows: np.ndarray) -> list[i
 
 def one_of_side_by_side(table: Table) -> Table:
     """Tables that stand side by side, each with stamps of its own, are read one at a time."""
-    kinds, names = table.kinds, [re.sub(r"[\d_]", "", plain(h)) for h in table.headings]
+    kinds, names = table.kinds, [re.sub(r"[\d_]", "", slug(h)) for h in table.headings]
     stamped = [column for column, kind in enumerate(kinds) if kind == "stamp"]
     starts = stamped[:1] + [
         column
@@ -83,15 +83,12 @@ def one_of_side_by_side(table: Table) -> Table:
     if all(own == stamps[0] for own in stamps):
         return table
     if (name := table.options.time_column) is None:
-        choices = " or ".join(
-            f"{table.setting('time_column')}={table.typed(i)}" for i in starts[:4]
-        )
-        raise table.error(f"holds tables side by side, with different stamps; set {choices}")
+        remedy = table.either("time_column", map(table.typed, starts[:4]))
+        raise table.error(f"holds tables side by side, with different stamps; {remedy}")
     chosen = table.index_of(name, "time_column")
     block = next((block for block in blocks if chosen in block), blocks[0])
-    rows = [
-        row for row in range(len(table.row_numbers)) if any(table.columns[i][row] for i in block)
-    ]
+    own = zip(*table.columns[block.start : block.stop], strict=True)
+    rows = [row for row, cells in enumerate(own) if any(cells)]
     blank = ("",) * len(table.row_numbers)
     return replace(
         table,

@@ -8,9 +8,10 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
-from migwo_torch.io.series.options import FIRST_YEAR, LAST_YEAR
+from migwo_torch.io.series.options import DATE_ORDERS, FIRST_YEAR, LAST_YEAR
 
 NO_YEAR = 0
+OTHER_HOURS = re.compile(r"(?:all |any )?(?:other|remaining) (?:hours|times?)|rest of.*day", re.I)
 
 _CLOCK = r"\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _DOTTED_CLOCK = r"(?<= )\d\d?\.\d\d(?:\.\d\d)?(?=$| - )"
@@ -21,11 +22,15 @@ _COMPACT = re.compile(
 # Whole hours: `2023-06-12 14`, and the `14 - 15` of power exchanges.
 _HOUR_ONLY = re.compile(r"(\d+[-/.]\d+[-/.]\d+\.?)[ T](\d\d?)(?: ?[-\u2013] ?(\d\d?))?")
 # As people type them: `0-1`, `7am to 11pm`, `22h-6h`, `6.30 - 22.00 Uhr` and `14h`.
-_TYPED_CLOCK = r"([01]?\d|2[0-4])(?:[:.h](\d\d))?(?: ?([ap]\.?m\.?)| ?h| uhr)?"
+_TYPED_CLOCK = (
+    r"([01]?\d|2[0-4])(?:(?:[:.h]|(?<=\d\d)(?=[03]0|[14]5))(\d\d))?(?: ?([ap]\.?m\.?)| ?h| uhr)?"
+)
 _TYPED = re.compile(
     rf"{_TYPED_CLOCK}(?:(?: ?[-\u2013\u2014~] ?| (?:to|bis|[àa]|tot) ){_TYPED_CLOCK}|(?<=[hr]))",
     re.IGNORECASE,
 )
+_CLOCK_WORDS = {"midnight": "12am", "noon": "12pm", "midday": "12pm", "all day": "0-24"}
+_BETWEEN_RANGES = re.compile(r" ?[,;&+/] ?| (?:and|und|et|y|e|en) ", re.IGNORECASE)
 _RANGE = re.compile(r"(?:\(\w+\))? ?(?:- |\u2013|/|to |-(?=\d+[-./]\d))", re.IGNORECASE)
 _DATE_TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _DATE_SHAPE = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d\d?/\d\d?|\d\d?\.\d\d?\.|.*[^\W\d].*")
@@ -54,6 +59,8 @@ def split_stamp(text: str) -> StampText:
     if len(text) > _LONGEST_STAMP:
         return StampText(text, "", "")
     text = text.replace("\u00a0", " ").replace("\u202f", " ")
+    if "n" in text or "ay" in text:
+        text = re.sub(f"(?i){'|'.join(_CLOCK_WORDS)}", lambda w: _CLOCK_WORDS[w[0].lower()], text)
     if compact := _COMPACT.fullmatch(text):
         date, hour, minute, second, zone = compact.groups("")
         return StampText(date, f"{hour}:{minute or '00'}:{second or '00'}", zone)
@@ -62,6 +69,9 @@ def split_stamp(text: str) -> StampText:
     # `00:00-05:00` may also be a clock and its offset, which only its column can tell.
     if (typed := _TYPED.fullmatch(text)) and not re.fullmatch(r"\d+:\d\d-\d+:\d\d", text):
         start, end = (f"{typed[i]}:{typed[i + 1] or '00'}{typed[i + 2] or ''}" for i in (1, 4))
+        if typed[6] and not typed[3] and int(typed[1]) <= 12:  # `4-9pm`, and `11-2pm`
+            is_same_half = int(typed[1]) % 12 < int(typed[4]) % 12
+            start += "pm" if is_same_half == ("p" in typed[6].lower()) else "am"
         return StampText("", start, f"- {end}" if typed[4] else "")
     clock = _FIRST_CLOCK.search(text)
     if not clock:
@@ -77,7 +87,7 @@ def looks_like_date(text: str) -> bool:
     return bool(
         len(text) <= _LONGEST_STAMP
         and _DATE_SHAPE.fullmatch(text)
-        and any(parse_date(text, order) for order in ("day_first", "month_first", "year_first"))
+        and any(parse_date(text, order) for order in DATE_ORDERS)
     )
 
 
@@ -85,14 +95,20 @@ def looks_like_stamp(text: str) -> bool:
     """Whether `text` is a date, a clock time or both."""
     date, clock, suffix = split_stamp(text)
     if not clock:
-        return looks_like_date(date)
-    is_dated = (
-        not date
-        or date.isdecimal()
-        or looks_like_date(date)
-        or (_DATE_SHAPE.fullmatch(date) and date[0].isdigit())
-    )
-    return bool(is_dated) and len(suffix) < 45
+        return looks_like_date(date) or bool(ranges_in(text) or OTHER_HOURS.fullmatch(text))
+    is_digits = not date or date.isdecimal() or (_DATE_SHAPE.fullmatch(date) and date[0].isdigit())
+    return bool(is_digits or looks_like_date(date)) and len(suffix) < 45
+
+
+def ranges_in(text: str) -> list[tuple[int, int]]:
+    """The clock minutes at the ends of `7-11, 17-21`; none unless the text is only ranges."""
+    found = []
+    for date, clock, suffix in map(split_stamp, _BETWEEN_RANGES.split(text[:_LONGEST_STAMP])):
+        start, end = parse_clock(clock), range_end(suffix, tight=True)
+        if date or start is None or end is None:
+            return []
+        found.append((start % 1440, end % 1440))
+    return found
 
 
 def parse_date(text: str, order: str) -> tuple[int, int, int] | None:

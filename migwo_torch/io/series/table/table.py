@@ -1,7 +1,6 @@
 """Columns of text under their headings, and how settings and messages name them."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +9,9 @@ from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.options import SeriesOptions
 from migwo_torch.io.series.table.stamp_text import looks_like_stamp
 from migwo_torch.io.series.table.units import DECORATED, unit_in_cell
+from migwo_torch.io.settings import matching, slug
 from migwo_torch.io.text.cells import Sheet, is_number
+from migwo_torch.io.text.words import is_comment
 
 _NO_VALUE = re.compile(
     r"[-\u2013?.]{0,3}|#?n[/.]?[ae]\.?|nan|null|none|missing|-9999*(?:[.,]0*)?", re.I
@@ -32,6 +33,10 @@ class Table:
     captions: dict[int, str] = field(default_factory=dict)  # the cell above a column's heading
     keys: frozenset[int] = frozenset()  # columns that describe the rows, even if in numbers
 
+    @property
+    def is_prices(self) -> bool:
+        return self.sheet.prefix == "prices"
+
     def setting(self, key: str) -> str:
         return f"{self.sheet.prefix}.{key}"
 
@@ -40,8 +45,13 @@ class Table:
         place = "" if row is None else f", row {self.row_numbers[row]}"
         return InputError(f"{self.sheet.source}{place}: {problem}")
 
-    def note(self, sentence: str) -> None:
-        self.notes.append(f"{self.file_name}: {sentence}.")
+    def note(self, sentence: str, overridden_by: str = "") -> None:
+        hint = f" ({self.setting(overridden_by)} overrides this)" if overridden_by else ""
+        self.notes.append(f"{self.file_name}: {sentence}{hint}.")
+
+    def either(self, key: str, values: Iterable[str]) -> str:
+        """The remedy of giving a setting one of these values."""
+        return "set " + " or ".join(f"{self.setting(key)}={value}" for value in values)
 
     @cached_property
     def kinds(self) -> list[str]:
@@ -62,9 +72,9 @@ class Table:
 
     def typed(self, column: int) -> str:
         """A name for the column that needs no quotes, in a shell or as a key."""
-        name = plain(self.headings[column])
+        name = slug(self.headings[column])
         is_usable = name.isascii() and name[:1].isalpha() and len(name) < 60
-        if is_usable and [plain(heading) for heading in self.headings].count(name) == 1:
+        if is_usable and [slug(heading) for heading in self.headings].count(name) == 1:
             return name
         return f"column_{column + 1}"
 
@@ -82,25 +92,9 @@ class Table:
         return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])
 
 
-def plain(text: str) -> str:
-    """`Día (kWh)` as `dia_kwh`."""
-    letters = unicodedata.normalize("NFKD", text.lower())
-    return "_".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", letters)))
-
-
-def typed_value(text: str) -> str:
-    """`text` in a form that a shell and Hydra leave alone, and that `matching` finds."""
-    if text.lower() in ("null", "inf", "nan"):
-        return f"_{text}"
-    return text if re.fullmatch(r"[\w.+/-]+", text) else plain(text[:200]) or f"'{text}'"
-
-
-def matching(name: str, texts: Iterable[str]) -> list[int]:
-    """Which texts are `name`: in any letter case, or else apart from signs and accents."""
-    texts, words = list(texts), name.lower().split()
-    exact = [index for index, text in enumerate(texts) if text.lower().split() == words]
-    loose = plain(name)
-    return exact or [index for index, text in enumerate(texts) if loose and plain(text) == loose]
+def row_kinds(row: Sequence[str]) -> tuple[str, ...]:
+    """Those of a row's first cells."""
+    return ("text",) if is_comment(row) else tuple(map(cell_kind, row[:12]))
 
 
 def is_gap(cell: str) -> bool:

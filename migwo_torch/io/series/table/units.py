@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from migwo_torch.io.series.table.money import money_in
+from migwo_torch.io.text.words import FACTOR
 
 KW_PER_UNIT = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 KWH_PER_UNIT = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "gwh": 1e6}
@@ -45,7 +46,7 @@ _TAIL = re.compile(
 _AMONG_WORDS = re.compile(
     r"(?<![\d/])(?<![\d/] )(?<!per[ _])"
     r"(?:(?<![a-z])(?:[km]wh?|(?-i:G?Wh|GW)|(?:kilo|mega)watts?(?:[- ]?hours?)?)"
-    r"|(?-i:kWh?|KWH?|MWh?))"
+    r"|(?-i:kWh?|KW[Hh]?|MWh?))"
     r"(?!(?-i:[a-z]))(?: ?/ ?[^\s,;)\]]+| per [\w -]+)?",
     re.IGNORECASE,
 )
@@ -58,13 +59,6 @@ _RELATIVE = re.compile(
     re.IGNORECASE,
 )
 _ABOUT_ORIGIN = re.compile(r"source|quelle|derived|based on|http", re.IGNORECASE)
-# A factor within a unit, as in `thousand kWh` or `0.01 EUR/kWh`. None is applied unasked.
-_SCALED = re.compile(
-    r"(?:thousands?|tausend|millions?)(?= of| [km]?w| \S+/|\))|'000|(?<![a-z])[x\u00d7*] ?10|10\^"
-    r"|(?<![\d.,])0[.,]0*1 ?[^\d\s]+/|/ ?10+ ?[km]wh"
-    r"|(?<![a-z])(?-i:k)(?:[€$£]|(?-i:[A-Z]{3})/)",
-    re.IGNORECASE,
-)
 _PER_TIME = re.compile(
     r"wh ?(?:/|per|pro) ?(?:(\d+).?min|(hh|half.?hour)|(1/4 ?h|¼|quarter|qh)|(d|day|tag)\b)", re.I
 )
@@ -104,7 +98,8 @@ def split_heading(heading: str) -> tuple[str, str | None]:
         heading = heading[:-1].rstrip() + " %"
     tail = _TAIL.search(heading)
     # A last lone letter labels a column (`load_a`, `feeder_w`) more often than it is a unit.
-    if tail and (len(tail[1]) > 1 or tail[1] in "%W") and (unit := parse_unit(tail[1])):
+    is_watts = heading.lower().endswith("power_w")
+    if tail and (len(tail[1]) > 1 or tail[1] in "%W" or is_watts) and (unit := parse_unit(tail[1])):
         return heading[: tail.start()] or heading, unit
     if money_in(heading).kwh:
         return heading, PRICE
@@ -130,7 +125,7 @@ def units_in_titles(titles: Iterable[str]) -> dict[str, str]:
 
 
 def factor_in(label: str) -> str | None:
-    return found[0] if (found := _SCALED.search(label)) else None
+    return found[0] if (found := FACTOR.search(label)) else None
 
 
 def minutes_named_in(label: str) -> int | None:

@@ -4,21 +4,21 @@ import re
 from dataclasses import replace
 from itertools import groupby
 
-from migwo_torch.io.series.table.headings import row_kinds
 from migwo_torch.io.series.table.stamp_text import parse_clock, split_stamp
-from migwo_torch.io.series.table.table import Table, cell_kind, is_gap
+from migwo_torch.io.series.table.table import Table, cell_kind, is_gap, row_kinds
 from migwo_torch.io.series.table.units import parse_unit
-from migwo_torch.io.series.table.words import DAY, HOUR, MONTH, PERIOD, has_word
+from migwo_torch.io.series.table.words import DAY, HOUR, MONTH, PERIOD
 from migwo_torch.io.text.cells import Sheet
 from migwo_torch.io.text.sizes import MOST_TITLE_ROWS, check_size
+from migwo_torch.io.text.words import TOTAL, has_word
 
 _MARK = "@"  # makes text of a heading that would pass for a stamp or a number
 _UNIT = re.compile(r"[\s_(\[]*(?<![a-z])([kmg]?wh?|%|[^\s(\[]*/[km]wh)(?![a-z])[\s_)\]]*", re.I)
 _NUMBERED = re.compile(
-    rf"(?:(?:{HOUR}|{PERIOD}|hour ending|hh|[pqtv]|value)[\s_.]*)?(\d{{1,3}})[ab*]?", re.IGNORECASE
+    rf"(?:(?:{HOUR}|{PERIOD}|hour ending|hh|int|[pqtv]|value)[\s_.]*)?(\d{{1,3}})[ab*]?",
+    re.IGNORECASE,
 )
 _STEPS_A_DAY = {*range(23, 27), *range(46, 51), *range(92, 101), 144, *range(276, 301)}
-_TOTAL = "total|sum|summe|somme|suma|totale|totaal"
 
 
 def with_marked_times(sheet: Sheet, column: str | None) -> Sheet:
@@ -39,9 +39,8 @@ def with_a_row_for_each_step(table: Table) -> Table:
     """The cells under marked headings as one column, beside a column of those headings."""
     is_bare = not any(table.headings) and len(table.columns) - 1 in (24, 48, 96)
     if is_bare and table.kinds[0] == "stamp" and not any(map(_has_clock, table.columns[0][:30])):
-        table = replace(
-            table, headings=["", *(f"{_MARK}{i}" for i in range(1, len(table.columns)))]
-        )
+        numbers = [f"{_MARK}{i}" for i in range(1, len(table.columns))]
+        table = replace(table, headings=["", *numbers])
     timed = [i for i, heading in enumerate(table.headings) if _is_marked(heading)]
     if len(timed) < 2:
         return table
@@ -60,9 +59,7 @@ def with_a_row_for_each_step(table: Table) -> Table:
     long = long.only_rows([row for row, _ in cells])
     headings = [table.headings[i] for i in others]
     # The unit stands with the times, with the day's total or in the corner.
-    about = [h for h in headings if has_word(h, _TOTAL)] + [
-        table.headings[i] for i in (0, timed[0])
-    ]
+    about = [h for i, h in enumerate(table.headings) if i in (0, timed[0]) or has_word(h, TOTAL)]
     table.note(f"its {len(timed)} columns from {labels[timed[0]]} on are read as one series")
     return replace(
         long,

@@ -1,9 +1,10 @@
 """The words by which headings name the parts of a time, without accents."""
 
 import re
-import unicodedata
 
-YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|vuosi|ar|anul|yıl|ev|год|年"  # noqa: RUF001
+from migwo_torch.io.text.words import has_word
+
+YEAR = "year|yr|yy|yyyy|jahr|annee|ano|anno|jaar|rok|vuosi|ar|anul|yıl|ev|год|年"  # noqa: RUF001
 MONTH = (
     "month|mon|mo|monat|mois|mes|mese|maand|miesiac|mesic|manad|maned|kuukausi|luna|honap|ay"
     "|месяц|月"
@@ -16,17 +17,6 @@ DATE = "date|dt|datum|fecha|data"
 TIME = f"{DATE}|datetime|timestamp|time|ts|epoch|unix|zeit|zeitstempel|uhrzeit|horodate"
 START = "ab|debut|desde|inici?o|inizio|dalle|van|od|fra|fran"
 END = "end|ending|ende|endtime|intervalendtime|to|bis|until|fin|fim|fine|hasta|alle|tot|till?|he"
-
-
-def words_of(heading: str) -> str:
-    """`DeliveryHour` and `OPR_HR` as `delivery hour` and `opr hr`."""
-    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", heading[:80])
-    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced.lower()))
-    return " ".join(re.findall(r"[^\W\d_]+", letters))
-
-
-def has_word(heading: str, words: str) -> bool:
-    return re.search(rf"\b(?:{words})\b", words_of(heading)) is not None
 
 
 def side_of(heading: str) -> str | None:

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import replace
 
-from migwo_torch.errors import InputError
 from migwo_torch.io.series.table.select import how_to_select
 from migwo_torch.io.series.table.table import Table
 from migwo_torch.io.series.table.units import parse_unit
@@ -35,11 +34,8 @@ def _with_decimal_commas(table: Table) -> Table:
     if not all((whole.lstrip("-") + decimals).isdecimal() for whole, decimals in pairs):
         return table
     if table.options.decimal is None and not parse_unit(table.headings[1]):
-        setting = table.setting("decimal")
-        raise InputError(
-            f"{table.sheet.source}, row {table.row_numbers[0]}: {','.join(pairs[0])!r} reads two "
-            f"ways; set {setting}=comma for one number or {setting}=point for two columns"
-        )
+        remedy = table.either("decimal", ("comma for one number", "point for two columns"))
+        raise table.error(f"{','.join(pairs[0])!r} reads two ways; {remedy}", 0)
     column = tuple(",".join(filter(None, pair)) for pair in pairs)
     return replace(table, headings=[", ".join(filter(None, table.headings))], columns=[column])
 

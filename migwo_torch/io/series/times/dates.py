@@ -23,22 +23,14 @@ BOOKKEEPING = re.compile(
 
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?\.? \w{3,9} \d{4}|\w{3,9} \d\d?, \d{4}"
 _DAY_IN_TITLE = re.compile(
-    rf"\b(?:date|day|datum|tag|fecha|jour|for|on|für|am|du)\W+({_DATE})", re.I
+    rf"(?:\b(?:date|day|datum|tag|fecha|jour|for|on|für|am|du)\W+|^(?=\S+$))({_DATE})", re.I
 )
 _START_IN_TITLE = re.compile(
     r"\b(?:start\w*|begin\w*|from|von|period|zeitraum)(?: date| time)?"
     rf"\W+({_DATE})(?!\d|[ T](?!00:00)\d\d:)",
     re.IGNORECASE,
 )
-_WEEKDAYS = (
-    "mo|lun",
-    "tu|die?n|mar",
-    "wed|mi|mer",
-    "th|don|jeu|jue|gio",
-    "fr|ven|vie",
-    "sa",
-    "su|so|dim|dom",
-)
+_WEEKDAYS = "mo|lun tu|die?n|mar wed|mi|mer th|don|jeu|jue|gio fr|ven|vie sa su|so|dim|dom"
 
 
 def dates_of(table: Table, column: int | None, roles: Roles) -> tuple[Table, list[str]]:
@@ -59,17 +51,13 @@ def dates_of(table: Table, column: int | None, roles: Roles) -> tuple[Table, lis
     is_counted = (numbers % 1 == 0).all() and 0 <= numbers.min() < numbers.max() <= 366
     if not is_counted or (np.diff(numbers) < 0).sum() > len(set(years[0] if years else [0])) - 1:
         return table, []  # such as days of the week
-    year = (
-        numbers_in(tuple(years[0]))
-        if years
-        else DEFAULT_YEAR + 0 * numbers + (numbers.max() == 366)
-    )
+    usual_year = np.full(len(days), DEFAULT_YEAR + (numbers.max() == 366))
+    year = numbers_in(tuple(years[0])) if years else usual_year
     if not ((year >= 1900) & (year <= 2200)).all():
         return table, []
     table.note(f"the column {table.headings[roles['day']]!r} is read as the day of the year")
-    pairs = list(
-        zip(year.astype(int).tolist(), (numbers - min(numbers.min(), 1)).tolist(), strict=True)
-    )
+    numbers -= min(numbers.min(), 1)
+    pairs = list(zip(year.astype(int).tolist(), numbers.tolist(), strict=True))
     style = "%m/%d/%Y" if years else "%m/%d"
     texts = {(y, day): f"{dt.date(y, 1, 1) + dt.timedelta(day):{style}}" for y, day in set(pairs)}
     return ordered, [texts[pair] for pair in pairs]
@@ -128,24 +116,19 @@ def _day_labels(table: Table, stamps: Stamps) -> list[int]:
     days = stamps.readings // MINUTES_A_DAY
     at_midnight = np.diff(days) != 0
     at_midnight |= np.diff((stamps.readings - 1) // MINUTES_A_DAY) != 0  # stamps at the end
-    labels = []
+    is_days, labels = np.ptp(stamps.readings) > MINUTES_A_DAY, []
     for column, cells in enumerate(table.columns):
-        if np.ptp(stamps.readings) > MINUTES_A_DAY and (
-            table.kinds[column] == "text" or cells[0].isdecimal()
-        ):
+        if is_days and (table.kinds[column] == "text" or cells[0].isdecimal()):
             changes = np.diff(np.unique(_filled_down(cells), return_inverse=True)[1]) != 0
-            if changes.any() and at_midnight[changes].all():
-                labels.append(column)
+            labels += [column] * bool(changes.any() and at_midnight[changes].all())
     values = [i for i, kind in enumerate(table.kinds) if kind == "number" and i not in labels]
     return [i for i in labels if values or table.kinds[i] == "text"]
 
 
 def _first_of_weekdays(runs: list[str]) -> int | None:
     """From Monday as 0, if these are weekdays that follow each other."""
-    days = [
-        next((d for d, names in enumerate(_WEEKDAYS) if re.match(names, run, re.I)), -9)
-        for run in runs
-    ]
+    names = list(enumerate(_WEEKDAYS.split()))
+    days = [next((day for day, name in names if re.match(name, run, re.I)), -9) for run in runs]
     return days[0] if min(days) >= 0 and (np.diff(days) % 7 == 1).all() else None
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from migwo_torch.errors import InputError
 from migwo_torch.io.series.options import Zone
 from migwo_torch.io.series.table.stamp_text import split_stamp
 from migwo_torch.io.series.table.table import Table
-from migwo_torch.io.series.table.words import DATE, TIME, has_word, side_of
+from migwo_torch.io.series.table.words import DATE, TIME, side_of
 from migwo_torch.io.series.times.dates import BOOKKEEPING, dates_of
 from migwo_torch.io.series.times.lengths import with_ends
 from migwo_torch.io.series.times.local import local_zone, stated_zone, with_zone, zone_of
-from migwo_torch.io.series.times.numbered import numbered_in_days, numeric_stamps
+from migwo_torch.io.series.times.numbered import DAY_LENGTHS, numbered_in_days, numeric_stamps
 from migwo_torch.io.series.times.roles import Roles, find_roles, has_part, role_of
-from migwo_torch.io.series.times.stamps import Stamps, parse_stamps
+from migwo_torch.io.series.times.stamps import Stamps, no_stamp, parse_stamps
+from migwo_torch.io.text.words import has_word
+
+Others = dict[int, Stamps]  # what the columns that are not followed say
 
 _WITHIN_DAY = ("hour", "period", "time", "minute", "counter")
 _IN_UTC = re.compile(r"(?:\dZ|[-+]00:?00|UTC)$")
@@ -59,7 +63,7 @@ def find_times(table: Table) -> tuple[Stamps | None, Roles, set[int]]:
         table, dates = dates_of(table, dated[0] if dated else None, roles)
         if not dates:
             _refuse_unread_times(table, has_clock=False)
-        return parse_stamps(table, dates) if dates else None, roles, used
+        return _in_rows_of_a_day(table, parse_stamps(table, dates)) if dates else None, roles, used
 
     stamps = read(table, sources[0])
     others = {}
@@ -73,6 +77,9 @@ def find_times(table: Table) -> tuple[Stamps | None, Roles, set[int]]:
         if stamps.marks != "end" and (ranges := with_ends(stamps, others[column])):
             stamps = ranges if stamps.lengths is None else stamps
             del others[column]
+    if stamps.marks is None and _end_numbered_hours(stamps, others):
+        stamps = replace(stamps, marks="end")
+        others = {c: replace(other, marks=other.marks or "end") for c, other in others.items()}
     if stamps.calendar == "dateless":
         _refuse_unread_times(table, has_clock=True)
     elif chosen is None:
@@ -80,11 +87,9 @@ def find_times(table: Table) -> tuple[Stamps | None, Roles, set[int]]:
     return replace(stamps, local_zone=local_zone(table, stamps, others)), roles, used
 
 
-def _beside_dates(table: Table, column: int, date_columns: list[int], roles: Roles) -> Stamps:
+def _beside_dates(table: Table, column: int, dated: list[int], roles: Roles) -> Stamps:
     """A column of clock times or numbers, with the nearest dates before it if there are any."""
-    near = sorted(
-        date_columns, key=lambda i: (_is_bookkeeping(table, i), i > column, abs(i - column))
-    )
+    near = sorted(dated, key=lambda i: (_is_bookkeeping(table, i), i > column, abs(i - column)))
     columns, cells = [column, *near[:1]], table.columns[column]
     table, dates = dates_of(table, near[0] if near else None, roles)
     if table.kinds[column] == "number" and dates:
@@ -98,6 +103,24 @@ def _beside_dates(table: Table, column: int, date_columns: list[int], roles: Rol
     else:
         stamps = parse_stamps(table, cells)
     return with_zone(table, stamps, columns, roles)
+
+
+def _in_rows_of_a_day(table: Table, days: Stamps) -> Stamps:
+    """Dates alone, each on a day's worth of rows in a run, leave the rows to count the steps."""
+    counts = {len(list(run)) for _, run in groupby(days.readings.tolist())}
+    step = DAY_LENGTHS.get(count := counts.pop())
+    if counts or not step or (np.diff(days.readings) < 0).any() or "text" in table.kinds:
+        return days
+    table.note(f"each date's {count} rows are read as {step}-minute steps from midnight")
+    readings = days.readings + np.arange(len(days.readings)) % count * step
+    return replace(days, readings=readings, marks="numbered")
+
+
+def _end_numbered_hours(stamps: Stamps, others: Others) -> bool:
+    """Whether hour 1 stands beside a local stamp of 01:00, so that the stamps are ends."""
+    numbered = [other for other in others.values() if other.marks == "numbered"]
+    local = [each for each in (stamps, *others.values()) if each.zone is not dt.UTC]
+    return any(np.median(a.readings - b.readings) == 60 for a in local for b in numbered)
 
 
 def _rank(table: Table, column: int, chosen: int | None, is_dated: bool) -> tuple[bool, ...]:
@@ -120,9 +143,7 @@ def _is_bookkeeping(table: Table, column: int) -> bool:
     return is_constant or BOOKKEEPING.search(table.headings[column]) is not None
 
 
-def _refuse_rival_clocks(
-    table: Table, first: int, stamps: Stamps, others: dict[int, Stamps]
-) -> None:
+def _refuse_rival_clocks(table: Table, first: int, stamps: Stamps, others: Others) -> None:
     """Two columns that are hours apart, and neither says why."""
     if stamps.zone is not None or stamps.offsets is not None:
         return
@@ -136,12 +157,9 @@ def _refuse_rival_clocks(
             or ((ahead >= 0) & (ahead <= step)).any()  # the same time, or the step's end
         )
         if not is_explained and len(ahead) <= 2 and np.abs(ahead).max() <= 14 * 60:
-            choices = (f"{table.setting('time_column')}={table.typed(i)}" for i in (first, column))
-            raise table.error(
-                f"its columns of stamps are {abs(ahead[0]) / 60:g} h apart; to name the local "
-                f"time, set {' or '.join(choices)}",
-                0,
-            )
+            remedy = table.either("time_column", map(table.typed, (first, column)))
+            apart = f"its columns of stamps are {abs(ahead[0]) / 60:g} h apart"
+            raise table.error(f"{apart}; to name the local time, {remedy}", 0)
 
 
 def _refuse_unread_times(table: Table, *, has_clock: bool) -> None:
@@ -149,13 +167,7 @@ def _refuse_unread_times(table: Table, *, has_clock: bool) -> None:
     for heading, cells, kind in zip(table.headings, table.columns, table.kinds, strict=True):
         is_named = has_word(heading, TIME) and role_of(heading) != "zone"
         varies = not has_clock and len(set(cells)) > len(cells) / 2
-        is_date = (
-            kind == "number"
-            and has_word(heading, DATE)
-            and len(cells[0]) > 3
-            and len(set(cells)) * 6 <= len(cells)
-        )
+        is_repeated = len(cells[0]) > 3 and len(set(cells)) * 6 <= len(cells)
+        is_date = kind == "number" and has_word(heading, DATE) and is_repeated
         if is_date or (kind == "text" and re.search(r"\d", cells[0]) and (is_named or varies)):
-            raise table.error(
-                f"{cells[0][:60]!r} is no time stamp; write it like 2023-06-30 14:00", 0
-            )
+            raise no_stamp(table, cells, 0)

@@ -38,7 +38,7 @@ def as_blocks(table: Table, stamps: Stamps) -> Stamps:
         return replace(day, lengths=lengths) if lengths.max() > 60 else stamps
     starts = np.unique(clock)
     lengths = np.diff(starts, append=starts[0] + MINUTES_A_DAY)
-    is_tariff = table.sheet.prefix == "prices" and stamps.marks is None
+    is_tariff = table.is_prices and stamps.marks is None
     if not (is_tariff or stamps.marks == "start") or len(starts) > _MOST_BLOCKS:
         return stamps
     if len(starts) < 2 or np.median(lengths) <= 60:
@@ -64,7 +64,8 @@ def row_minutes(table: Table, stamps: Stamps, *, at_end: bool = False) -> np.nda
     is_run = np.repeat((sizes >= fewest) & (60 % distances[starts] == 0), sizes)
     distinct, counts = np.unique(distances, return_counts=True)
     step = int(distinct[counts.argmax()])
-    if 60 % step:
+    # A price holds for as long as it is given, but a day's energy says nothing of its hours.
+    if 60 % step and not (table.is_prices and step % 60 == 0 and step <= MINUTES_A_DAY):
         raise table.error(
             f"its stamps are {step:,} minutes apart; give a row for every 5, 15, 30 or 60 minutes"
         )
@@ -86,9 +87,8 @@ def _adjoining(stamps: Stamps) -> np.ndarray | None:
     options = [stamps.lengths + extra for extra in (0, 1, 60)]
     options = [np.where(lengths > 0, lengths, MINUTES_A_DAY) for lengths in options]
     if stamps.calendar == "dateless":
-        fits = [
-            np.isin((starts + o) % MINUTES_A_DAY, starts % MINUTES_A_DAY).mean() for o in options
-        ]
+        clocks = starts % MINUTES_A_DAY
+        fits = [np.isin((clocks + o) % MINUTES_A_DAY, clocks).mean() for o in options]
     else:
         times = np.unique(starts)
         following = np.append(times, 0)[np.searchsorted(times, starts) + 1]

@@ -18,15 +18,18 @@ from migwo_torch.io.series.times.zones import (
     fixed_zone,
     stated_offset,
     zone_named_in,
+    zones_meant_by,
 )
 from migwo_torch.io.text.cells import parse_number
 
 _LONGITUDE = re.compile(r"longitude[^:]{0,30}:[\s,]*(-?\d{1,3}(?:\.\d+)?)", re.IGNORECASE)
 _ABOUT_TIME = re.compile(
-    r"(?:time ?zone|zeitzone|fuseau\w*|utc.offset)[\s:=,\"]*(.{1,40})"
+    r"(?:time ?zone|\btz\b|zeitzone|fuseau\w*|utc.offset)[\s:=,\"]*(.{1,40})"
     r"|\b(?:times?|(?:time ?)?stamps?|hours|zeit\w*|heures)\b(?: are| is)?(?: given)?"
     r"(?: in| en|:| \()[\s,]*(.{1,40})"
-    r"|(?:\bin |\()((?-i:UTC|GMT|[A-Z]{1,2}[SDP]T)\b.{0,7})",
+    r"|((?:(?<=\bin )|(?<=\()|(?<=time ))(?-i:UTC|GMT|[A-Z]{1,2}[SDP]T)\b.{0,7}"
+    r"|\b(?:\w+ ){1,2}(?:standard|daylight|prevailing|european) time"
+    r"|(?<![\w/])(?-i:[A-Z][a-z]+/[A-Z][\w/+-]+))",
     re.IGNORECASE,
 )
 
@@ -35,11 +38,12 @@ def zone_of(table: Table, column: int) -> Zone | None:
     """From the column's heading, its legend, the cell above it, or a title."""
     heading = table.headings[column]
     labels = (heading, table.legend(heading), table.captions.get(column, ""))
-    remarks = (found for remark in table.remarks for found in _ABOUT_TIME.finditer(remark))
+    remarks = [found for remark in table.remarks for found in _ABOUT_TIME.finditer(remark)]
     zones = [zone_named_in(label) for label in labels if len(label) < 130]
-    zones += [
-        _zone_in(found[1]) if found[1] else zone_named_in(found[2] or found[3]) for found in remarks
-    ]
+    zones += [_zone_in(r[1]) if r[1] else zone_named_in(r[2] or r[3]) for r in remarks]
+    doubtful = zones_meant_by(" ".join([*labels, *(found[0] for found in remarks)]))
+    if doubtful and not table.options.timezone and not any(zones):
+        raise table.error(f"IST names several zones; {table.either('timezone', doubtful)}")
     return _first(zones)
 
 
@@ -86,8 +90,7 @@ def local_zone(table: Table, stamps: Stamps, others: dict[int, Stamps]) -> Zone 
         return None
     zone = fixed_zone(60 * round(float(found[1]) / 15))
     table.note(
-        f"its stamps are in UTC, and local time is taken as {zone} from the longitude "
-        f"({table.setting('timezone')} overrides this)"
+        f"its stamps are in UTC; local time is taken as {zone} from the longitude", "timezone"
     )
     return zone
 
@@ -110,9 +113,8 @@ def _zone_ahead(instants: np.ndarray, ahead: np.ndarray, named: Zone | None) -> 
 
 def _starts(stamps: Stamps) -> np.ndarray:
     distances = np.diff(np.unique(stamps.readings))
-    return stamps.readings - (
-        int(np.median(distances)) if stamps.marks == "end" and len(distances) else 0
-    )
+    is_at_end = stamps.marks == "end" and len(distances)
+    return stamps.readings - (int(np.median(distances)) if is_at_end else 0)
 
 
 def _offset(text: str) -> int | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.io.series.options import STEPS_MINUTES, Zone, parse_zone
+from migwo_torch.io.series.table.money import money_in
 from migwo_torch.io.series.table.table import Table
 from migwo_torch.io.series.times.roles import Roles, numbers_in
 from migwo_torch.io.series.times.stamps import (
@@ -101,9 +102,8 @@ def numeric_stamps(table: Table, column: int, roles: Roles) -> Stamps:
     spacing = np.median(np.abs(np.diff(numbers)))
     role = next(role for role, index in roles.items() if index == column)
     _require_within(table, column, numbers, 0, 1e8)
-    is_count = (
-        np.all(np.diff(np.unique(numbers))[:1] == 1) and not (numbers % 1).any() and spacing <= 1
-    )
+    is_whole = spacing <= 1 and not (numbers % 1).any()
+    is_count = is_whole and np.all(np.diff(np.unique(numbers))[:1] == 1)
     past = _minutes_past(table, roles, numbers) if role == "hour" else np.zeros(len(numbers))
     is_year = np.ptp(numbers) + 1 in YEAR_LENGTHS and not past.any()
     if is_count and (role != "hour" or is_year):
@@ -150,11 +150,8 @@ def _steps_by_day(days: np.ndarray, numbers: np.ndarray) -> np.ndarray | int:
     nearest = counts[np.abs(highest.to_numpy()[:, None] - counts).argmin(axis=1)]
     is_whole = np.isin(24 * highest.to_numpy() / nearest, (23, 24, 25))
     # A last day with fewer periods is more likely cut short.
-    if (
-        not is_whole[:-1].all()
-        or np.count_nonzero(np.diff(nearest)) != 1
-        or nearest[-1] < nearest[-2]
-    ):
+    changes_once = np.count_nonzero(np.diff(nearest)) == 1
+    if not (is_whole[:-1].all() and changes_once and nearest[-1] >= nearest[-2]):
         return MINUTES_A_DAY // int(nearest.max())
     return (MINUTES_A_DAY // nearest)[np.searchsorted(highest.index, days)]
 
@@ -170,8 +167,9 @@ def _with_clock_changes(
     if not is_odd.any():
         return stamps
     given = stamps.zone or parse_zone(table.options.timezone or "")
-    # Of Europe's markets, those that count half hours keep London's time.
-    guesses = ("Europe/London", *COMMON_ZONES) if np.all(steps == 30) else COMMON_ZONES
+    # Of Europe's markets, those that count half hours or pounds keep London's time.
+    in_pounds = any(money_in(heading).currency in ("GBP", "£") for heading in table.headings)
+    guesses = ("Europe/London", *COMMON_ZONES) if np.all(steps == 30) or in_pounds else COMMON_ZONES
     for zone in keeping_summer_time(given) if given else guesses:
         starts, ends = (instants_of(midnights[is_odd] + d, zone)[0] for d in (0, MINUTES_A_DAY))
         if (ends - starts == elapsed[is_odd]).all():

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.io.series.options import Zone
-from migwo_torch.io.series.table.table import Table
 from migwo_torch.io.series.times.zones import (
     COMMON_ZONES,
     MINUTES_A_DAY,
@@ -42,7 +41,6 @@ def by_offsets(
 
 
 def by_clock(
-    table: Table,
     readings: np.ndarray,
     lengths: np.ndarray,
     is_blank: np.ndarray,
@@ -51,7 +49,6 @@ def by_clock(
 ) -> Placement:
     """Of the ways to take clock readings, the first that leaves the fewest faults."""
     everything, shift = np.ones(len(readings), dtype=bool), lengths * at_end
-    setting = table.setting("timezone")
 
     def faults(placement: Placement) -> int:
         times, kept = placement.times[placement.kept], placement.kept
@@ -87,8 +84,6 @@ def by_clock(
     for guess in guesses:
         if not faults(best):
             break
-        remark = (
-            f"its clock changes like that of {guess}, which is assumed ({setting} overrides this)"
-        )
+        remark = f"its clock changes like that of {guess}, which is assumed"
         best = min([best, *on_wall_clock(guess, remark, zone is None)], key=faults)
     return best

@@ -9,9 +9,9 @@ from migwo_torch.io.series.table import words
 from migwo_torch.io.series.table.stamp_text import parse_clock, parse_date, split_stamp
 from migwo_torch.io.series.table.table import Table
 from migwo_torch.io.series.table.units import split_heading
-from migwo_torch.io.series.table.words import has_word, words_of
 from migwo_torch.io.series.times.zones import stated_offset
 from migwo_torch.io.text.cells import is_number, parse_numbers
+from migwo_torch.io.text.words import has_word, words_of
 
 Roles = dict[str, int]  # the column that plays each role
 
@@ -43,9 +43,7 @@ def role_of(heading: str) -> str | None:
     text = words_of(heading)
     if re.search(r"\d", heading) and not text.startswith(("unnamed", "hour")):
         return None  # `h0`, `t2` and `14` name profiles
-    return next(
-        (role for role, names in _WHOLE_HEADINGS.items() if re.fullmatch(names, text)), None
-    )
+    return next((r for r, names in _WHOLE_HEADINGS.items() if re.fullmatch(names, text)), None)
 
 
 def numbers_in(cells: tuple[str, ...]) -> np.ndarray:
@@ -56,9 +54,8 @@ def numbers_in(cells: tuple[str, ...]) -> np.ndarray:
 
 def has_part(cells: tuple[str, ...], part: str) -> bool:
     """Midnight does not count as a clock time: spreadsheets add it to plain dates."""
-    stamps = [
-        split_stamp(cell) for cell in (*cells[:30], *cells[30 :: len(cells) // 23 + 1]) if cell
-    ]
+    sample = (*cells[:30], *cells[30 :: len(cells) // 23 + 1])
+    stamps = [split_stamp(cell) for cell in sample if cell]
     if part == "date":
         return any(stamp.date for stamp in stamps)
     return any(parse_clock(stamp.clock) != 0 or not stamp.date for stamp in stamps)
@@ -66,25 +63,22 @@ def has_part(cells: tuple[str, ...], part: str) -> bool:
 
 def find_roles(table: Table) -> tuple[Roles, set[int]]:
     """The first column of each role, and all columns that have one."""
-    stamped = [
-        cells for cells, kind in zip(table.columns, table.kinds, strict=True) if kind == "stamp"
-    ]
+    stamped = [table.columns[i] for i, kind in enumerate(table.kinds) if kind == "stamp"]
     has_clock = any(has_part(cells, "clock") for cells in stamped)
     has_dates = any(has_part(cells, "date") for cells in stamped)
+    is_stamped = has_clock and has_dates
     found: list[tuple[int, str, int]] = []
     for index, (heading, kind) in enumerate(zip(table.headings, table.kinds, strict=True)):
         cells, role = table.columns[index], role_of(heading)
+        if heading == "mm" and found and found[-1][1] == "hour":
+            role = "minute"
         if role == "zone" and (kind != "number" or words_of(heading) not in ("zone", "offset")):
             found.append((0, role, index))
         elif kind == "text" and _holds_zones(heading, cells):
             found.append((1, "zone", index))
         elif kind == "text" and role == "month" and parse_date(f"1 {cells[0]}", "day_first"):
             found.append((0, role, index))
-        elif (
-            kind != "number"
-            or role == "zone"
-            or (has_clock and has_dates and len(heading) in (1, 2))
-        ):
+        elif kind != "number" or role == "zone" or (is_stamped and 0 < len(heading) < 3):
             continue  # beside stamps, `H` is a household and not the hour
         elif has_word(heading, words.DATE) and is_within(cells, 0, 31) and role == "time":
             found.append((1, "day", index))

@@ -5,16 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from migwo_torch.io.series.options import DATE_ORDERS
 from migwo_torch.io.series.table.stamp_text import parse_date
 from migwo_torch.io.series.table.table import Table
-from migwo_torch.io.series.table.words import DATE, DAY, HOUR, PERIOD, TIME, has_word, side_of
+from migwo_torch.io.series.table.words import DATE, DAY, HOUR, PERIOD, TIME, side_of
 from migwo_torch.io.series.times.roles import is_within, numbers_in, role_of
 from migwo_torch.io.series.times.zones import MINUTES_A_DAY, new_year
+from migwo_torch.io.text.words import (
+    has_word,
+)
 
 Cells = tuple[str, ...]
 
 _EXCEL_DAYS_TO_1970 = 25_569
 _LABELLED = re.compile(rf"(?:{HOUR}|{PERIOD}|[pq])[ _]?(\d{{1,3}})", re.IGNORECASE)
+_QUARTER = re.compile(r"H(?:0?[1-9]|[12]\d) ?Q[1-4]")
+_PARTS = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "period": (0, 300)}
 _STEPS_MINUTES = (1, 5, 10, 15, 30, 60)
 # Dates that pass for numbers or for ranges of hours. Their column then decides their order.
 _SHORT_DATES = (
@@ -28,6 +34,12 @@ _SHORT_DATES = (
 
 def with_times_spelled_out(table: Table) -> Table:
     """Unix times, spreadsheet days, `20230630` and `1430` as the stamps that they stand for."""
+    parts = zip(table.columns, _PARTS.values(), strict=False)
+    is_unheaded = len(table.columns) > 4 and not any(table.headings[1:4])
+    if is_unheaded and all(is_within(cells, *bounds) for cells, bounds in parts):
+        last = "hour" if is_within(table.columns[3], 0, 25) else "period"
+        table = replace(table, headings=[*list(_PARTS)[:3], last, *table.headings[4:]])
+        table.note(f"its first columns are read as the year, month, day and {last}")
     columns = [_spelled_out(table, index) or cells for index, cells in enumerate(table.columns)]
     sides = {
         side_of(heading): index
@@ -50,6 +62,9 @@ def _spelled_out(table: Table, index: int) -> Cells | None:
         return None
     if table.kinds[index] == "text" and says_time and all(map(_LABELLED.fullmatch, cells)):
         return tuple(_LABELLED.sub(r"\1", cell) for cell in cells)  # as `H14`
+    if all(map(_QUARTER.fullmatch, cells)):
+        quarters = (map(int, re.findall(r"\d+", cell)) for cell in cells)
+        return tuple(str(4 * (hour - 1) + quarter) for hour, quarter in quarters)
     if dates := _short_dates(heading, cells, table.options.date_order):
         return dates
     if table.kinds[index] != "number":
@@ -92,8 +107,7 @@ def _short_dates(heading: str, cells: Cells, date_order: str | None) -> Cells | 
         return None  # nothing tells whether `231114` starts with its year
     for pattern, form in _SHORT_DATES[: None if is_named and repeats else int(is_named or repeats)]:
         dates = {c: found.expand(form) for c in distinct if (found := re.fullmatch(pattern, c))}
-        orders = ("day_first", "month_first", "year_first")
-        is_valid = any(all(parse_date(date, order) for date in dates.values()) for order in orders)
+        is_valid = any(all(parse_date(d, o) for d in dates.values()) for o in DATE_ORDERS)
         if dates and len(dates) == len(distinct) and is_valid:
             return tuple(dates.get(cell, "") for cell in cells)
     return None

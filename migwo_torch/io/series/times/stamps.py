@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from migwo_torch.io.series.options import Zone
+from migwo_torch.errors import InputError
+from migwo_torch.io.series.options import DATE_ORDERS, Zone, parse_zone
 from migwo_torch.io.series.table.stamp_text import (
     NO_YEAR,
     parse_clock,
@@ -48,12 +49,13 @@ class Stamps:
 def parse_stamps(table: Table, cells: Sequence[str]) -> Stamps:
     """Read stamps of any one style: dates with clock times, ranges, or clock times alone."""
     if "" in cells:
-        raise table.error(
-            "the time stamp is missing; fill it in or delete the row", cells.index("")
-        )
+        raise table.error("the time stamp is missing; add it or delete the row", cells.index(""))
     dates, clocks, suffixes = zip(*map(split_stamp, cells), strict=True)
     minutes = _each_distinct(clocks, parse_clock)
     _require(table, cells, ~np.isnan(minutes))
+    zone: Zone | None = dt.UTC if _ALWAYS_UTC.fullmatch(cells[0]) else None
+    if len(set(suffixes)) == 1 and "/" in suffixes[0] and (named := parse_zone(suffixes[0])):
+        zone, suffixes = named, ("",)
     offsets, ends = _suffixes(table, cells, suffixes, len(set(clocks)) if any(dates) else 0)
 
     calendar: Calendar = "dateless"
@@ -66,19 +68,11 @@ def parse_stamps(table: Table, cells: Sequence[str]) -> Stamps:
         readings = count_days(minutes.astype(np.int64))
     if calendar == "yearless":
         _close_year(readings)
-    marks = None
     if ends is not None:
-        marks = "start"
-    elif minutes.max() == MINUTES_A_DAY and minutes.min() > 0:
-        marks = "end"
-    return Stamps(
-        readings,
-        calendar,
-        marks,
-        zone=dt.UTC if _ALWAYS_UTC.fullmatch(cells[0]) else None,
-        offsets=offsets,
-        lengths=None if ends is None else (ends - minutes).astype(np.int64) % MINUTES_A_DAY,
-    )
+        lengths = (ends - minutes).astype(np.int64) % MINUTES_A_DAY
+        return Stamps(readings, calendar, "start", zone, lengths=lengths)
+    is_at_end = minutes.max() == MINUTES_A_DAY and minutes.min() > 0
+    return Stamps(readings, calendar, "end" if is_at_end else None, zone, offsets)
 
 
 def count_days(minutes: np.ndarray) -> np.ndarray:
@@ -96,7 +90,7 @@ def parse_days(
     """Days since 1970, in the date order that makes them valid and consecutive."""
     codes, distinct = pd.factorize(np.array(dates, dtype=object))
     given = table.options.date_order
-    orders = [given] if given else ["day_first", "month_first", "year_first"]
+    orders = [given] if given else DATE_ORDERS
     parsed = {order: [parse_date(text, order) for text in distinct] for order in orders}
     valid = {order: [d for d in found if d] for order, found in parsed.items() if all(found)}
     if not valid:
@@ -113,17 +107,11 @@ def parse_days(
         is_dotted = "." in distinct[0]  # nobody writes the month first between points
         if "month_first" in rivals and not is_dotted:
             row = int(np.argmax(np.array([date[1] != date[2] for date in valid[order]])[codes]))
-            setting = table.setting("date_order")
-            raise table.error(
-                f"the date {dates[row]!r} reads two ways; set {setting}=day_first or "
-                f"{setting}=month_first",
-                row,
-            )
+            remedy = table.either("date_order", DATE_ORDERS[:2])
+            raise table.error(f"the date {dates[row]!r} reads two ways; {remedy}", row)
         if not is_dotted:
-            table.note(
-                f"dates are read {order.replace('_', ' ')}, which makes them consecutive "
-                f"({table.setting('date_order')} overrides this)"
-            )
+            way = order.replace("_", " ")
+            table.note(f"dates are read {way}, which makes them consecutive", "date_order")
     days, calendar = readings[order]
     if calendar == "yearless" and has_year[0]:
         table.note("its months come from different years, and are read as one typical year")
@@ -144,9 +132,7 @@ def _day_numbers(dates: list[tuple[int, int, int]]) -> tuple[np.ndarray, Calenda
 def close_days(days: np.ndarray, minutes: np.ndarray) -> None:
     """Meters write the midnight that ends a day as 00:00 under that day's date: make it 24:00."""
     same_day, is_late = np.diff(days) == 0, minutes >= MINUTES_A_DAY - 60
-    beside_evening = np.append(False, same_day & is_late[:-1]) | np.append(
-        same_day & is_late[1:], False
-    )
+    beside_evening = np.r_[False, same_day & is_late[:-1]] | np.r_[same_day & is_late[1:], False]
     is_midnight = minutes == 0
     if beside_evening[is_midnight].all():
         minutes[is_midnight] = MINUTES_A_DAY
@@ -154,13 +140,11 @@ def close_days(days: np.ndarray, minutes: np.ndarray) -> None:
 
 def _close_year(readings: np.ndarray) -> None:
     """Without years, the midnight that ends 31 December reads like the year's start."""
-    for start, end in (
-        (DEFAULT_YEAR, DEFAULT_YEAR + 1),
-        (DEFAULT_LEAP_YEAR, DEFAULT_LEAP_YEAR + 1),
-    ):
+    for year in (DEFAULT_YEAR, DEFAULT_LEAP_YEAR):
+        start, end = new_year(year), new_year(year + 1)
         for edge, inner in ((0, 1), (-1, -2))[: 2 * (len(readings) > 1)]:
-            if readings[edge] == new_year(start) and 0 < new_year(end) - readings[inner] <= 60:
-                readings[edge] = new_year(end)
+            if readings[edge] == start and 0 < end - readings[inner] <= 60:
+                readings[edge] = end
 
 
 def _suffixes(
@@ -190,7 +174,9 @@ def _each_distinct(texts: Sequence[str], parse: Callable[[str], int | None]) -> 
 
 def _require(table: Table, cells: Sequence[str], is_valid: np.ndarray, detail: str = "") -> None:
     if not is_valid.all():
-        row = int(np.argmin(is_valid))
-        raise table.error(
-            f"{cells[row][:60]!r} is no time stamp{detail}; write it like 2023-06-30 14:00", row
-        )
+        raise no_stamp(table, cells, int(np.argmin(is_valid)), detail)
+
+
+def no_stamp(table: Table, cells: Sequence[str], row: int, detail: str = "") -> InputError:
+    remedy = "write it like 2023-06-30 14:00"
+    return table.error(f"{cells[row][:60]!r} is no time stamp{detail}; {remedy}", row)

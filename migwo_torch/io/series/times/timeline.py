@@ -12,12 +12,7 @@ from migwo_torch.io.series.table.table import Table
 from migwo_torch.io.series.times.lengths import row_minutes
 from migwo_torch.io.series.times.placement import by_clock, by_offsets
 from migwo_torch.io.series.times.stamps import Calendar, Stamps
-from migwo_torch.io.series.times.zones import (
-    MINUTES_A_DAY,
-    clock_readings,
-    show,
-    to_index,
-)
+from migwo_torch.io.series.times.zones import MINUTES_A_DAY, reading_of, show, to_index
 from migwo_torch.limits import MAX_SERIES_STEPS
 
 NO_ROW = -1
@@ -43,9 +38,7 @@ class Axis:
 
     def reading(self, minute: int) -> int:
         """What the axis's clock shows at one of its times."""
-        return (
-            minute if self.zone is None else int(clock_readings(np.array([minute]), self.zone)[0])
-        )
+        return reading_of(minute, self.zone)
 
     def index(self) -> pd.DatetimeIndex:
         first = to_index(np.array([self.start]))
@@ -93,9 +86,9 @@ def build_timeline(table: Table, stamps: Stamps, is_blank: np.ndarray) -> Timeli
         placement = by_offsets(readings[rows], stamps.offsets[rows], lengths[rows], at_end, given)
     else:
         zone = None if stamps.calendar == "dateless" else stamps.zone or given
-        placement = by_clock(table, readings[rows], lengths[rows], is_blank[rows], at_end, zone)
+        placement = by_clock(readings[rows], lengths[rows], is_blank[rows], at_end, zone)
     if placement.remark:
-        table.note(placement.remark)
+        table.note(placement.remark, "timezone")
     lengths = lengths.copy()
     lengths[rows] = placement.lengths
     rows, times = rows[placement.kept], placement.times[placement.kept]
@@ -113,20 +106,26 @@ def build_timeline(table: Table, stamps: Stamps, is_blank: np.ndarray) -> Timeli
 
     local_zone = given or stamps.local_zone or placement.zone
     start, count = int(times[0]), int(times[-1] + parts[-1] - times[0]) // step
-    lags = [
-        Axis(start, step, 1, zone).reading(start) % step for zone in (placement.zone, local_zone)
-    ]
+    lags = [reading_of(start, zone) % step for zone in (placement.zone, local_zone)]
     if all(lags):
         table.note(f"a stamp {lags[0]} minutes into a step stands for that whole step")
         start += step * at_end - lags[0]
-    repeats = parts // step
-    within = np.arange(repeats.sum()) - np.repeat(repeats.cumsum() - repeats, repeats)
+    starts, their_rows = _each_step(times, parts, step, rows)
     row_of_step = np.full(count, NO_ROW)
-    row_of_step[np.repeat((times - times[0]) // step, repeats) + within] = np.repeat(rows, repeats)
+    row_of_step[(starts - times[0]) // step] = their_rows
     guess: Guess = ("days" if stamps.counts_elapsed else "clock") if placement.is_guess else None
     knows_ends = at_end or stamps.marks == "numbered" or stamps.lengths is not None
     axis = Axis(start, step, count, placement.zone)
     return Timeline(axis, row_of_step, lengths, stamps.calendar, local_zone, guess, knows_ends)
+
+
+def _each_step(
+    times: np.ndarray, lengths: np.ndarray, step: int, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The start of every step that the rows cover, and its row."""
+    repeats = lengths // step
+    within = np.arange(repeats.sum()) - np.repeat(repeats.cumsum() - repeats, repeats)
+    return np.repeat(times, repeats) + within * step, np.repeat(rows, repeats)
 
 
 def _stamped_at_end(table: Table, stamps: Stamps) -> bool:
@@ -141,10 +140,7 @@ def _stamped_at_end(table: Table, stamps: Stamps) -> bool:
         first, last = stamps.readings.min() % MINUTES_A_DAY, stamps.readings.max() % MINUTES_A_DAY
         at_end = first == step and last == 0
     if at_end:
-        table.note(
-            f"each stamp is read as the end of its step ({table.setting('stamps')}=start "
-            "overrides this)"
-        )
+        table.note("each stamp is read as the end of its step", "stamps=start")
     return bool(at_end)
 
 
@@ -162,7 +158,10 @@ def _check_spacing(
         at = int(np.argmax(is_odd))
         time, other = show(times[at + 1], zone), table.row_numbers[rows[at]]
         repeats = f"the step at {time} repeats row {other}"
-        if (missing < 0).mean() > 0.1 and (labels := telling_columns(table, times, rows)):
+        # Blocks that cover the day twice need not start at the same times.
+        is_twice = len(rows) < 1000 and lengths.sum() >= 2 * MINUTES_A_DAY
+        steps = _each_step(times, lengths, step, rows) if is_twice else (times, rows)
+        if (missing < 0).mean() > 0.1 and (labels := telling_columns(table, *steps)):
             remedy = how_to_select(table, dict.fromkeys(labels, int(rows.min())))
             problem = f"{repeats}, so several series are stacked; {remedy}"
         elif times[at + 1] > times[at] and missing[at] % step == 0:

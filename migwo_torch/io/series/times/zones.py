@@ -5,30 +5,16 @@ Times are integer minutes since 1970: in UTC for an instant, and as read for a c
 
 import datetime as dt
 import re
+from functools import cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from migwo_torch.io.series.options import Zone, parse_zone
+from migwo_torch.io.series.options import Zone, parse_zone, zone_names
 
 MINUTES_A_DAY = 1440
 
-# Standard name, summer name, standard offset in hours, and a zone that keeps those times.
-_ABBREVIATIONS = (
-    ("CET", "CEST", 1, "Europe/Brussels"),
-    ("MEZ", "MESZ", 1, "Europe/Berlin"),
-    ("WET", "WEST", 0, "Europe/Lisbon"),
-    ("GMT", "BST", 0, "Europe/London"),
-    ("EET", "EEST", 2, "Europe/Helsinki"),
-    ("EST", "EDT", -5, "America/New_York"),
-    ("CST", "CDT", -6, "America/Chicago"),
-    ("MST", "MDT", -7, "America/Denver"),
-    ("PST", "PDT", -8, "America/Los_Angeles"),
-    ("AKST", "AKDT", -9, "America/Anchorage"),
-    ("ACST", "ACDT", 9.5, "Australia/Adelaide"),
-    ("AEST", "AEDT", 10, "Australia/Sydney"),
-    ("NZST", "NZDT", 12, "Pacific/Auckland"),
-)
 # Tried in turn for stamps that change their clock but name no zone.
 COMMON_ZONES = (
     "Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Chicago",
@@ -36,9 +22,9 @@ COMMON_ZONES = (
     "America/Halifax", "America/Anchorage", "America/Santiago", "America/Sao_Paulo",
     "America/Mexico_City", "Australia/Adelaide", "Asia/Jerusalem", "Africa/Cairo",
 )  # fmt: skip
-_WITHOUT_SUMMER_TIME = {"JST": 9, "KST": 9, "AWST": 8, "SGT": 8, "SAST": 2, "HST": -10}
-_ALL_YEAR = ("CET", "WET", "EET")  # as in the IANA database, these cover their summer time too
-_REGIONS = {"EASTERN": "E", "CENTRAL": "C", "MOUNTAIN": "M", "PACIFIC": "P"}
+_ALL_YEAR = {"CET": "CEST", "WET": "WEST", "EET": "EEST"}  # as in the IANA database
+_OTHER_NAMES = {"MEZ": (60, ""), "MESZ": (120, "Europe/Berlin"), "SGT": (480, "")}
+_OTHER_NAMES |= {"WET": (0, "Europe/Lisbon"), "WEST": (60, "Europe/Lisbon")}
 
 _ZONE_WORD = re.compile(
     r"Etc/GMT[-+]\d+|(?:UTC|GMT) ?[-+] ?[\d:]+|[A-Z]+(?:/[A-Z_]+(?:-[A-Z]+)*)+", re.IGNORECASE
@@ -59,21 +45,45 @@ def zone_named_in(text: str) -> Zone | None:
         is_worth_looking_up = not word.lower().startswith("date")
         if is_worth_looking_up and (zone := parse_zone(word.replace(" ", ""))):
             return zone
-    spaced = re.sub("(?<=[a-z])(?=[A-Z]{3})", " ", text).upper()
-    words = set(re.findall("[A-Z]+", spaced))
+    capitals = re.sub("(?<=[a-z])(?=[A-Z]{3})", " ", text).upper()
+    words = set(re.findall("[A-Z]+", capitals)) - {"WEST"}
     words |= {short[0] + "DT" for short in re.findall(r"\b[ECMP]T\b", text)}
     words |= {word[0] + "DT" for word in words if re.fullmatch("[ECMP]PT", word)}
-    if found := _SPELLED.search(spaced):
+    if found := _SPELLED.search(capitals):
         kind = "ET" if found[3] else "ST" if found[4] else "DT"
-        words.add("A" * bool(found[1]) + _REGIONS[found[2]] + kind)
-    for standard, summer, hours, name in _ABBREVIATIONS:
-        if words & ({summer} - {"WEST"} | {standard} & {*_ALL_YEAR}):
-            return name
-        if standard in words - {"GMT"}:
-            return fixed_zone(round(hours * 60))
-    if fixed := words & _WITHOUT_SUMMER_TIME.keys():
-        return fixed_zone(60 * _WITHOUT_SUMMER_TIME[min(fixed)])
+        words.add("A" * bool(found[1]) + found[2][0] + kind)
+    named = (_abbreviated(_ALL_YEAR.get(word, word)) for word in words - {"GMT"})
+    for offset, summer_zone in sorted(filter(None, named), key=lambda each: (not each[1], each)):
+        return summer_zone or fixed_zone(offset)
     return dt.UTC if words & {"UTC", "GMT"} else None
+
+
+def zones_meant_by(text: str) -> list[str]:
+    """Those between which `text` does not decide."""
+    is_ist = "IST" in re.findall("[A-Za-z]+", text)
+    return ["Asia/Kolkata", "Europe/Dublin", "Asia/Jerusalem"] if is_ist else []
+
+
+def _abbreviated(word: str) -> tuple[int, str] | None:
+    """The offset that a name such as `CEST` stands for, and its zone if it is a summer time."""
+    if not re.fullmatch("[A-Z]{2,3}[TZ]|MSK|WIB", word) or word == "IST":
+        return None
+    found = _OTHER_NAMES.get(word) or _abbreviations(COMMON_ZONES).get(word)
+    return found or _abbreviations(tuple(sorted(zone_names().values()))).get(word)
+
+
+@cache
+def _abbreviations(zones: tuple[str, ...]) -> dict[str, tuple[int, str]]:
+    """From the IANA database. Of zones that share a name, the first has it."""
+    found = {}
+    for zone in reversed(zones):
+        times = [dt.datetime(2020, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
+        offsets = [
+            (time.utcoffset() or dt.timedelta()) // dt.timedelta(minutes=1) for time in times
+        ]
+        for time, offset in zip(times, offsets, strict=True):
+            found[str(time.tzname())] = offset, zone if offset > min(offsets) else ""
+    return found
 
 
 def keeping_summer_time(zone: Zone) -> list[Zone]:
@@ -87,16 +97,17 @@ def keeping_summer_time(zone: Zone) -> list[Zone]:
 
 def stated_offset(suffix: str) -> int | None:
     """The UTC offset in minutes that ends a stamp: `Z`, `+01:00` or `CEST`."""
-    name = suffix.strip("()").upper()
-    for standard, summer, hours, _ in _ABBREVIATIONS:
-        if name in (standard, summer):
-            return round(60 * (hours + (name == summer)))
-    if name in _WITHOUT_SUMMER_TIME:
-        return 60 * _WITHOUT_SUMMER_TIME[name]
+    name = re.sub(r"\[\w+/.*]$", "", suffix).strip("()").upper()
+    if known := _abbreviated(name):
+        return known[0]
     zone = parse_zone(name) if re.search(r"\d|^(?:Z|UTC)$", name) else None
-    return (
-        round(zone.utcoffset(None).total_seconds() / 60) if isinstance(zone, dt.timezone) else None
-    )
+    return None if zone is None else _fixed_offset(zone)
+
+
+def _fixed_offset(zone: Zone) -> int | None:
+    """Also of `Etc/GMT+8`, but not of `EST5EDT`."""
+    year = new_year(2020)
+    return None if changes_clock(zone, year, new_year(2021)) else standard_offset(zone, year)
 
 
 def fixed_zone(offset_minutes: int) -> Zone:
@@ -147,10 +158,14 @@ def changes_clock(zone: Zone, first: int, last: int) -> bool:
     return bool(np.ptp(clock_readings(instants, zone) - instants))
 
 
+def reading_of(minute: int, zone: Zone | None) -> int:
+    """What the clock shows at an instant. Without a zone, `minute` is that already."""
+    return minute if zone is None else int(clock_readings(np.array([minute]), zone)[0])
+
+
 def show(minute: int, zone: Zone | None = None) -> str:
     """A time as messages print it."""
-    reading = minute if zone is None else clock_readings(np.array([minute]), zone)[0]
-    return str(np.datetime64(int(reading), "m")).replace("T", " ")
+    return str(np.datetime64(int(reading_of(minute, zone)), "m")).replace("T", " ")
 
 
 def year_of(reading: int) -> int:

@@ -1,27 +1,30 @@
 """Decide what each block of a file is: used, beside the point, or the reason for an error."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
-from migwo_torch.errors import InputError, raise_problems, suggest
-from migwo_torch.io.feeders.draft import Draft, listing
-from migwo_torch.io.feeders.options import FeederOptions, as_list, name_key
+from migwo_torch.errors import InputError, suggest
+from migwo_torch.io.feeders.draft import NOT_READ, Draft, listing
 from migwo_torch.io.feeders.tables.layout import unread
 from migwo_torch.io.feeders.tables.layout.table import Table, bus_name
 from migwo_torch.io.feeders.tables.vocabulary import words
+from migwo_torch.io.settings import as_list, matching
 from migwo_torch.io.text.cells import is_number
+from migwo_torch.io.text.words import plain
 
-_LEFT_OUT = "Sheets and blocks that are not read: {}."
+_SCALES_LOADS = re.compile(r"(scal|multipl|growth|diversity|coincidence).* (?!1(\.0*)?$)[\d.]+$")
 
 
-def choose_tables(
-    files: list[list[Table]], options: FeederOptions, draft: Draft
-) -> tuple[list[Table], list[Table], FeederOptions]:
-    """The tables to read, each with its `kind`; the blocks that are not understood; and `options`
-    with `sheets` as pairs. `files` holds the blocks of `path`, and those of any `loads_path`."""
-    options, told = _apply_sheets(files, options, draft)
+def choose_tables(files: list[list[Table]], draft: Draft) -> tuple[list[Table], list[Table]]:
+    """The tables to read, each with its `kind`, and the blocks that are not understood.
+
+    `files` holds the blocks of `path`, and those of any `loads_path`.
+    """
+    told = _apply_sheets(files, draft)
     files = [[t for t in blocks if told.get(t) != "ignore"] for blocks in files]
-    _give_header("header", files[0], told, options)
-    _give_header("loads_header", files[-1], told, options)
+    _give_header("header", files[0], told, draft)
+    _give_header("loads_header", files[-1], told, draft)
     blocks = [table for tables in files for table in tables]
     for table in blocks:
         table.kind = told.get(table) or _kind(table)
@@ -33,7 +36,7 @@ def choose_tables(
         if any(told.get(table) == kind for table in rivals):
             rivals = [table for table in rivals if table in told]
         elif len(rivals) > 1 and not _are_parts(rivals):
-            draft.problems.append(_rivalry(kind, rivals, options))
+            draft.problems.append(_rivalry(kind, rivals, draft))
         used += rivals
     used += [t for t in tables if t.kind not in ("", "unknown") and not _holds(t, "lines", "loads")]
     unknown = []
@@ -43,32 +46,30 @@ def choose_tables(
         if table.rows and table.kind == "unknown" and not _is_beside_the_point(table):
             unknown.append(table)
         elif table.rows or table.sheet.name:
-            draft.note(_LEFT_OUT, table.name)
-    return [table for table in blocks if table in used], unknown, options
+            draft.note(NOT_READ, table.name)
+    return [table for table in blocks if table in used], unknown
 
 
-def _rivalry(kind: str, rivals: list[Table], options: FeederOptions) -> str:
+def _rivalry(kind: str, rivals: list[Table], draft: Draft) -> str:
     names = [table.name for table in rivals]
     problem = (
         f"{len(names)} tables hold {kind} ({listing(names)}); choose one, as in "
-        f"{options.remedy('sheets', kind, names[:1])}, or read them together with "
-        + options.remedy("sheets", kind, names)
+        f"{draft.calling(kind, *names[:1])}, or read them together with "
+        + draft.calling(kind, *names)
     )
     if rivals[-1].has_lines:
         return problem
     other = "generators" if rivals[-1].has_loads else "capacitors"
-    return f"{problem}, or set {options.remedy('sheets', other, names[-1:])}"
+    return f"{problem}, or set {draft.calling(other, *names[-1:])}"
 
 
-def _apply_sheets(
-    files: list[list[Table]], options: FeederOptions, draft: Draft
-) -> tuple[FeederOptions, dict[Table, str]]:
-    blocks = [table for tables in files for table in tables]
+def _apply_sheets(files: list[list[Table]], draft: Draft) -> dict[Table, str]:
+    """What `sheets` says of each block. A list becomes pairs, on which remedies can build."""
+    blocks, options = [table for tables in files for table in tables], draft.options
 
     def called(name: object) -> list[Table]:
-        key = name_key(name)
-        found = [t for t in blocks if key == name_key(t.name)]
-        found = found or [t for t in blocks if key in map(name_key, t.labels)]
+        found = [blocks[index] for index in matching(name, [table.name for table in blocks])]
+        found = found or [table for table in blocks if matching(name, table.labels)]
         if not found:
             names = dict.fromkeys(table.name for table in blocks)
             raise InputError(f"{draft.name}: network.sheets names {name!r}; {suggest(name, names)}")
@@ -82,18 +83,16 @@ def _apply_sheets(
             for table in tables
             if chosen & set(tables) and table.labels and table not in chosen
         ]
-        options = options.with_sheets({"ignore": others} if others else {})
+        options = draft.options = replace(options, sheets={"ignore": others} if others else {})
     pairs = (options.sheets or {}).items()
     told = {t: kind for kind, names in pairs for name in as_list(names) for t in called(name)}
     for table in (table for table, kind in told.items() if kind == "ignore"):
         draft.note("Left out by network.sheets: {}.", table.name)
-    return options, told
+    return told
 
 
-def _give_header(
-    key: str, blocks: list[Table], told: dict[Table, str], options: FeederOptions
-) -> None:
-    if (names := getattr(options, key)) is None:
+def _give_header(key: str, blocks: list[Table], told: dict[Table, str], draft: Draft) -> None:
+    if (names := getattr(draft.options, key)) is None:
         return
     cells = [name if name and name.strip("-_ ") not in ("", "skip") else "ignore" for name in names]
     kind = "lines" if key == "header" else "loads"
@@ -103,9 +102,7 @@ def _give_header(
         table for table in blocks if table.width > len(cells) and not table.columns
     ]
     if not fitting:
-        widths = (
-            listing([f"{table.name} has {table.width}" for table in blocks]) or "no rows are left"
-        )
+        widths = listing([f"{t.name} has {t.width}" for t in blocks]) or "no rows are left"
         raise InputError(
             f"network.{key} names {len(cells)} columns, but {widths}; give a name for each, and "
             "`ignore` for one that is not to be read"
@@ -122,15 +119,15 @@ def _give_header(
             bool(t.columns),
         ),
     )
-    is_header = table.read_header(cells, options, given=True)
+    is_header = table.read_header(cells, given=True)
     if not is_header or not (table.has_lines if kind == "lines" else table.has_loads):
         wanted = "from and to" if kind == "lines" else "a load, such as p_kw"
-        raise_problems("", [f"network.{key} is {listing(cells)}; it must name {wanted}"])
+        raise InputError(f"network.{key} is {listing(cells)}; it must name {wanted}")
     alike = ("ties",) if kind == "lines" else ("generators", "capacitors")
     for twin in fitting:
         is_twin = told.get(twin) == kind or told.get(twin, _titled(twin)) in alike
         if is_twin and not twin.columns:
-            twin.read_header(cells, options, given=True)
+            twin.read_header(cells, given=True)
 
 
 def _titled(table: Table) -> str | None:
@@ -150,7 +147,7 @@ def _kind(table: Table) -> str:
         return str(titled) if is_special else "lines"
     if table.has_conductors:
         return "conductors"
-    has_time = any(words.TIME.match(words.plain(column.header)) for column in table.unread)
+    has_time = any(words.TIME.match(plain(column.header)) for column in table.unread)
     if not table.columns or ("bus" not in table.columns and (has_time or titled == "generators")):
         return "unknown"
     if titled in ("generators", "capacitors"):
@@ -181,7 +178,7 @@ def _settle_doubts(tables: list[Table], told: dict[Table, str]) -> None:
             for table in rivals
             if table not in told
             and (
-                words.RESULTS.search(words.plain(" ".join(table.labels)))
+                words.RESULTS.search(plain(" ".join(table.labels)))
                 or not (table.has_lines or "bus" in table.columns)
             )
         ]
@@ -198,7 +195,7 @@ def _holds(table: Table, *kinds: str) -> bool:
 
 def _are_parts(tables: Sequence[Table]) -> bool:
     """Whether they are pieces of one list, not alternatives or things of another kind."""
-    titles = [words.plain(table.labels[0]) if table.labels else "" for table in tables]
+    titles = [plain(table.labels[0]) if table.labels else "" for table in tables]
     if all(map(words.CUSTOMERS.search, titles)):
         return True
     if [table.columns.keys() & set("pqs") for table in tables] == [{"p"}, {"q"}]:
@@ -225,9 +222,9 @@ def _are_parts(tables: Sequence[Table]) -> bool:
 
 def _is_beside_the_point(table: Table) -> bool:
     """Whether a block that is no table of the feeder is known to leave the feeder as it is."""
-    if words.BESIDE_THE_POINT.search(words.plain(" ".join(table.labels[:1]))):
+    if words.BESIDE_THE_POINT.search(plain(" ".join(table.labels[:1]))):
         return True
-    if any(words.TIME.match(words.plain(header)) for header in table.header):
+    if any(words.TIME.match(plain(header)) for header in table.header):
         return True
     if titled := _titled(table):  # though a battery's settings are no part of the feeder
         return (
@@ -244,5 +241,6 @@ def _is_beside_the_point(table: Table) -> bool:
         is_number(row.cells[0])
         or (sum(map(is_number, row.cells)) > 2 and len(texts) > 1)
         or words.kind_of(text) not in (None, "loads")
+        or _SCALES_LOADS.search(plain(text))
         for row, text in zip(table.rows, texts, strict=True)
     ) and not any(map(unread.names_a_unit, table.header))

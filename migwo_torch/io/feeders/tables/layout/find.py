@@ -3,30 +3,28 @@
 import re
 
 from migwo_torch.errors import raise_problems
-from migwo_torch.io.feeders.draft import Draft, listing
-from migwo_torch.io.feeders.options import FeederOptions, name_key
+from migwo_torch.io.feeders.draft import NOT_READ, Draft, listing
 from migwo_torch.io.feeders.tables.layout.blocks import split_blocks
 from migwo_torch.io.feeders.tables.layout.choice import choose_tables
 from migwo_torch.io.feeders.tables.layout.joins import join_conductors, number_the_loads
 from migwo_torch.io.feeders.tables.layout.table import Table, bus_name
 from migwo_torch.io.feeders.tables.layout.unread import account_for_columns
 from migwo_torch.io.feeders.tables.vocabulary import pypsa
+from migwo_torch.io.settings import name_key
 from migwo_torch.io.text.cells import Sheet, is_number
 
-_TEXT_ROLES = {"from", "to", "bus", "name", "status", "open", "source", "bus_type", "lead_or_lag"}
-_TEXT_ROLES |= {"load_model"}
+_TEXT_ROLES = {"from", "to", "bus", "name", "status", "open", "source", "bus_type"}
+_TEXT_ROLES |= {"lead_or_lag", "load_model"}
 
 
-def find_tables(
-    files: list[list[Sheet]], options: FeederOptions, draft: Draft
-) -> tuple[list[Table], list[str], FeederOptions]:
-    """The tables, the text that belongs to none of them, and the options to build remedies on."""
+def find_tables(files: list[list[Sheet]], draft: Draft) -> tuple[list[Table], list[str]]:
+    """The tables, and the text that belongs to none of them."""
     draft.notes += [note for sheets in files for sheet in sheets for note in sheet.notes]
-    blocks = [[t for s in sheets for t in split_blocks(s, options, draft)] for sheets in files]
+    blocks = [[t for s in sheets for t in split_blocks(s, draft)] for sheets in files]
     every = [table for tables in blocks for table in tables]
-    tables, unknown, options = choose_tables(blocks, options, draft)
+    tables, unknown = choose_tables(blocks, draft)
     for table in tables:
-        _name_blank_headers(table, options)
+        _name_blank_headers(table)
         table.remarks += pypsa.usual_units(table.header, table.kind)
         if table.kind == "transformers" and "s" in table.columns:
             table.columns.setdefault("rated_power", table.columns.pop("s"))
@@ -36,9 +34,9 @@ def find_tables(
     types = [table for table in types if table is types[0] or table.header != types[0].header]
     tables = [table for table in tables if table.kind != "conductors"]
     lines = [table for table in tables if table.kind in ("lines", "transformers")]
-    joined = [join_conductors(t, types, options) for t in lines if "r" not in t.columns]
+    joined = [join_conductors(t, types) for t in lines if "r" not in t.columns]
     for table in (table for table in types if table not in joined):
-        draft.note("Sheets and blocks that are not read: {}.", table.name)
+        draft.note(NOT_READ, table.name)
     ends = [(bus_name(r.text("from")), bus_name(r.text("to"))) for t in lines for r in t.rows]
     draft.check_size(len(ends), "lines")
     draft.check_size(len(buses := {bus for pair in ends for bus in pair}), "buses")
@@ -48,13 +46,13 @@ def find_tables(
         if label and is_vague and buses.isdisjoint(map(bus_name, table.cells(label))):
             table.unread.append(table.columns.pop("bus"))  # it names the loads, not their buses
         if lines and not table.has_lines and "bus" not in table.columns:
-            number_the_loads(table, ends, options, draft)
+            number_the_loads(table, ends)
         if table.kind != "ties":
-            account_for_columns(table, options, draft)
+            account_for_columns(table)
 
     problems = [
-        *_missing(tables, every, unknown, blocks[-1] if len(blocks) > 1 else [], options),
-        *_absent_headers(every, options),
+        *_missing(tables, every, unknown, blocks[-1] if len(blocks) > 1 else [], draft),
+        *_absent_headers(every, draft),
     ]
     if problems or draft.problems or not all(t.has_lines or "bus" in t.columns for t in tables):
         # The notes so far may hold the cause, such as an assumed code page.
@@ -66,14 +64,14 @@ def find_tables(
         table.decimal = table.sheet.decimal_mark(
             ([row.numeral(role) for row in table.rows] for role in numeric),
             [row.line_number for row in table.rows],
-            options.decimal,
+            draft.options.decimal,
         )
     aside = [t for t in every if not t.columns and not (t.rows and is_number(t.rows[0].cells[0]))]
     texts = [text for t in aside for text in (*t.prose, *(" ".join(r.cells) for r in t.rows[:99]))]
-    return tables, texts, options
+    return tables, texts
 
 
-def _name_blank_headers(table: Table, options: FeederOptions) -> None:
+def _name_blank_headers(table: Table) -> None:
     """Cells under no header are a column too, which settings know as `column 5`."""
     width = len(table.header)
     if table.sheet.delimiter != "xlsx" and not table.is_given:
@@ -86,7 +84,7 @@ def _name_blank_headers(table: Table, options: FeederOptions) -> None:
     header = table.header + [""] * (table.width - width) * (not table.problems)
     if not all(header):
         named = [cell or f"column {position}" for position, cell in enumerate(header, 1)]
-        table.read_header(named, options, given=table.is_given)
+        table.read_header(named, given=table.is_given)
 
 
 def _missing(
@@ -94,7 +92,7 @@ def _missing(
     blocks: list[Table],
     unknown: list[Table],
     loads_file: list[Table],
-    options: FeederOptions,
+    draft: Draft,
 ) -> list[str]:
     lines = [table for table in tables if table.kind in ("lines", "transformers")]
     loads = [table for table in tables if table.has_loads and table.kind in ("lines", "loads")]
@@ -111,13 +109,13 @@ def _missing(
         problems.append(
             f"no header names the ends of a line (found: {_first_row(block)}); give the table of "
             f"lines as network.path, with headers such as from, to, r_ohm, x_ohm, or "
-            + _naming(block, "header", ["from", "to", "r_ohm", "x_ohm"], options)
+            + _naming(block, "header")
         )
     for table in lines:
         problems += [
             f"{table.place} has no column of {quantity} among {listing(table.header)}; name it, "
-            f"as in {options.remedy('columns', f'{role}_ohm', ['HEADER'])}, or add a table of "
-            "conductor types" + f", or set {options.leaving_out(table.name)}" * (len(lines) > 1)
+            f"as in {draft.naming(f'{role}_ohm')}, or add a table of "
+            "conductor types" + f", or set {draft.calling('ignore', table.name)}" * (len(lines) > 1)
             for role, quantity in (("r", "resistance"), ("x", "reactance"))
             if role not in table.columns
         ]
@@ -127,35 +125,34 @@ def _missing(
         unknown = [table for table in unknown if table is not block]
         problems.append(
             f"network.loads_path has no columns of buses and loads (found: {_first_row(block)}); "
-            + _naming(block, "loads_header", ["bus", "p_kw", "q_kvar"], options)
+            + _naming(block, "loads_header")
         )
     elif not loads and unknown and not unknown[0].columns:
         block = unknown.pop(0)
         problems.append(
             f"no header names the loads (found: {_first_row(block)}); "
-            + _naming(block, "loads_header", ["bus", "p_kw", "q_kvar"], options)
+            + _naming(block, "loads_header")
         )
     elif not loads and (titled := [t for t in (*plants, *unknown) if t.has_loads]):
-        if not any(kind in (options.sheets or {}) for kind in ("generators", "capacitors")):
+        if not any(kind in (draft.options.sheets or {}) for kind in ("generators", "capacitors")):
             problems.append(
                 f"holds no loads, since {titled[0].name!r} is titled as something else; if "
-                f"it holds them, set {options.remedy('sheets', 'loads', [titled[0].name])}"
+                f"it holds them, set {draft.calling('loads', titled[0].name)}"
             )
     elif not loads and lines:
         problems.append(
             "holds lines but no loads; set network.loads_path to the table of loads, or name "
-            f"their column, as in {options.remedy('columns', 'p_kw', ['HEADER'])}"
+            f"their column, as in {draft.naming('p_kw')}"
         )
     for block in unknown:
         remedy = "give it known headers, such as bus, p_kw"
         if block.has_loads and "bus" in block.columns:
-            remedy = " or ".join(
-                options.remedy("sheets", kind, [block.name]) for kind in ("loads", "generators")
+            remedy = "set " + " or ".join(
+                draft.calling(k, block.name) for k in ("loads", "generators")
             )
-            remedy = f"set {remedy}"
         problems.append(
             f"{block.name!r} is not understood (found: {_first_row(block)}); {remedy}, or leave "
-            f"it out with {options.leaving_out(block.name)}"
+            f"it out with {draft.calling('ignore', block.name)}"
         )
     return problems
 
@@ -164,19 +161,20 @@ def _first_row(block: Table) -> str:
     return listing(block.header or (block.rows[0].cells if block.rows else block.prose[:1]))
 
 
-def _naming(block: Table, key: str, usual: list[str], options: FeederOptions) -> str:
+def _naming(block: Table, key: str) -> str:
     """The remedy for a block whose columns have other names, or none."""
+    usual = ["from", "to", "r_ohm", "x_ohm"] if key == "header" else ["bus", "p_kw", "q_kvar"]
     if block.header or not block.rows:
         pairs = dict.fromkeys(usual[:2], "HEADER")
-        return f"name yours, as in {options.with_pairs('columns', pairs)}"
+        return f"name yours, as in {block.draft.options.remedy('columns', **pairs)}"
     names = ["ignore"] * (block.likely_ends() or 0) * (key == "header") + usual
     names = (names[block.width == 1 :] + ["ignore"] * block.width)[: block.width]
     return f'name the columns of {block.name} in order, as in "network.{key}=[{",".join(names)}]"'
 
 
-def _absent_headers(blocks: list[Table], options: FeederOptions) -> list[str]:
+def _absent_headers(blocks: list[Table], draft: Draft) -> list[str]:
     found = [header for table in blocks for header in table.header]
-    absent = options.renamed.keys() - set(map(name_key, found))
+    absent = draft.options.renamed.keys() - set(map(name_key, found))
     if not absent or not found:
         return []
     return [

@@ -1,16 +1,17 @@
 """What a table leaves to another: the impedances of conductor types, and the buses of loads."""
 
 from migwo_torch.grid.elements import BusName
-from migwo_torch.io.feeders.draft import Draft, listing
-from migwo_torch.io.feeders.options import FeederOptions, name_key
+from migwo_torch.io.feeders.draft import listing
 from migwo_torch.io.feeders.tables.layout.table import Column, Row, Table, bus_name
-from migwo_torch.io.feeders.tables.vocabulary import headers, words
+from migwo_torch.io.feeders.tables.vocabulary import headers
+from migwo_torch.io.settings import name_key
+from migwo_torch.io.text.words import any_of, plain
 
 _OF_A_CONDUCTOR = ("r", "x", "b", "half_b", "g", "c", "max_current", "rated_current", "rated_power")
-_TYPE = words.any_of("typ code linecode conductor cable config std wire")
+_TYPE = any_of("typ code linecode conductor cable config std wire")
 
 
-def join_conductors(lines: Table, types: list[Table], options: FeederOptions) -> Table | None:
+def join_conductors(lines: Table, types: list[Table]) -> Table | None:
     """Add the cells of its conductor type to each line. Returns the table that they came from."""
     pairs = [
         (_match(lines, ours, table, theirs), ours, table, theirs)
@@ -25,6 +26,10 @@ def join_conductors(lines: Table, types: list[Table], options: FeederOptions) ->
     for row in table.rows:
         if known.setdefault(_code(row.cell(theirs)), row).cells != row.cells:
             row.report(f"{row.cell(theirs)!r} is listed twice; keep one")
+    for column in table.unread:  # a type's unit of length is what its ohms are for
+        if {*map(headers.normalise, table.cells(column))} <= headers.UNITS["length"].keys():
+            for row in (row for row in table.rows if row.cell(column) and column != theirs):
+                row.cells[column.position] = f"ohm/{row.cell(column)}"
     width = max(lines.width, len(lines.header))
     for row in lines.rows:
         found = known.get(_code(row.cell(ours)))
@@ -42,12 +47,10 @@ def join_conductors(lines: Table, types: list[Table], options: FeederOptions) ->
         is_total = role in ("r", "x") and column.unit and not column.unit.per_km
         if is_total and "length" in lines.columns and not column.is_named:
             per_km, total = (
-                options.remedy("columns", key, [column.header])
-                for key in (f"{role}_ohm_per_km", role)
+                lines.draft.naming(k, column.header) for k in (f"{role}_ohm_per_km", role)
             )
-            table.problems.append(
-                f"{table.place}: {column.header!r} belongs to a type but names no length; "
-                f"set {per_km} or {total}"
+            table.report(
+                f"{column.header!r} belongs to a type but names no length; set {per_km} or {total}"
             )
         if role in _OF_A_CONDUCTOR or role.startswith("twice"):
             lines.columns.setdefault(role, moved(column))
@@ -73,26 +76,24 @@ def _match(lines: Table, ours: Column, types: Table, theirs: Column) -> float:
     share = len(codes & set(map(_code, types.cells(theirs)))) / max(len(codes), 1)
     is_key = len(types.cells(theirs)) > len(types.rows) / 2
     is_alike = headers.normalise(ours.header) == headers.normalise(theirs.header)
-    if _TYPE.search(words.plain(ours.header)):
-        return share * (3 + is_alike + is_key + bool(_TYPE.search(words.plain(theirs.header))))
+    if _TYPE.search(plain(ours.header)):
+        return share * (3 + is_alike + is_key + bool(_TYPE.search(plain(theirs.header))))
     if is_alike and not headers.only_counts_rows(ours.header):
         return share * (1 + is_key)
     return share * is_key * (not all(code.isdecimal() for code in codes))
 
 
-def number_the_loads(
-    table: Table, ends: list[tuple[BusName, BusName]], options: FeederOptions, draft: Draft
-) -> None:
+def number_the_loads(table: Table, ends: list[tuple[BusName, BusName]]) -> None:
     """Give a table of loads that names no buses a column of them: row n is the nth bus."""
-    buses = {bus for pair in ends for bus in pair}
+    buses, draft = {bus for pair in ends for bus in pair}, table.draft
     order = sorted(buses, key=lambda bus: (isinstance(bus, str), bus))
     for column in table.unread:
         names = [bus_name(row.cell(column)) for row in table.rows]
         if set(names) <= buses and len(set(names)) > len(names) / 2 and names != order:
-            remedy = options.remedy("columns", "bus", [column.header])
+            remedy = draft.naming("bus", column.header)
             return table.problems.append(
                 f"{table.place} has no column of buses; if {column.header!r} is one, set "
-                f"{remedy}, and if not, {options.ignoring(column.header)}"
+                f"{remedy}, and if not, {draft.ignoring(column.header)}"
             )
     is_numbered = order in (list(range(len(order))), list(range(1, len(order) + 1)))
     first = table.rows[0]

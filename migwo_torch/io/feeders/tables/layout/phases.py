@@ -3,20 +3,19 @@
 import re
 from collections import Counter, defaultdict
 
-from migwo_torch.io.feeders.draft import Draft
-from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.tables.layout.table import POWER_ROLES, Column, Table
-from migwo_torch.io.feeders.tables.vocabulary import headers, words
+from migwo_torch.io.feeders.tables.vocabulary import headers
+from migwo_torch.io.text.words import any_of, plain
 
 _PHASE = re.compile(r"\b(ph|n?phases?|phasing|fases?|phasen)\b(?!.*(angle|deg|shift))")
-_SINGLE_PHASES = re.compile(r"([abcryst]|l?[123]|ab|bc|ca|ac|l[123]l[123])n?")
-_WIRING = words.any_of(r"conn suppl wir leg$ \w*leiter anschlu")
+_SINGLE_PHASES = re.compile(r"([abcryst]|l?[123]|ab|bc|ca|ac|l[123]l[123]|red|yellow|white|blue)n?")
+_WIRING = any_of(r"conn suppl wir leg$ \w*leiter anschlu")
 _PHASE_CODE = re.compile(r"abc|(l?[123]|[abc])n")
 _ALL_PHASES = re.compile(r"(abc|ryb|rst|uvw|123|l1l2l3|3|three|all|balanced)(n|p|ph|phi|phases?)?")
 
 
 def is_named_for_phases(header: str) -> bool:
-    return bool(_PHASE.search(words.plain(header)))
+    return bool(_PHASE.search(plain(header)))
 
 
 def holds_phase_codes(table: Table, column: Column, cells: list[str]) -> bool:
@@ -24,12 +23,12 @@ def holds_phase_codes(table: Table, column: Column, cells: list[str]) -> bool:
     codes = set(map(headers.normalise, cells))
     if codes == {"abc"} or not all(map(_SINGLE_PHASES.fullmatch, codes - {"abc"})):
         return False
-    is_wiring = _WIRING.search(words.plain(column.header)) or any(map(_PHASE_CODE.fullmatch, codes))
+    is_wiring = _WIRING.search(plain(column.header)) or any(map(_PHASE_CODE.fullmatch, codes))
     repeats = table.has_loads and len(cells) < len(table.rows)
-    return bool(is_wiring or repeats) and not headers.meaning(headers.BUS_HEADERS, column.header)
+    return bool(is_wiring or repeats) and not headers.meaning("buses", column.header)
 
 
-def check_phases(table: Table, column: Column, options: FeederOptions, draft: Draft) -> None:
+def check_phases(table: Table, column: Column) -> None:
     """Rows of one phase are balanced only where a bus has the same on each of three."""
     phases_at: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
     for row in table.rows:
@@ -42,13 +41,12 @@ def check_phases(table: Table, column: Column, options: FeederOptions, draft: Dr
         is_balanced = len(phases) == 3 and len(set(phases.values())) == 1 and not table.has_lines
         if not is_balanced and not all(map(_ALL_PHASES.fullmatch, phases)):
             where = f"line {start}-{end}" if table.has_lines else f"bus {bus}"
-            draft.refuse(
-                unbalanced(options, column.header), f"{where} on {next(iter(phases)).upper()}"
-            )
+            refuse_unbalanced(table, column, f"{where} on {next(iter(phases)).upper()}")
 
 
-def unbalanced(options: FeederOptions, header: str) -> str:
-    return (
+def refuse_unbalanced(table: Table, column: Column, where: str = "") -> None:
+    table.draft.refuse(
         "unbalanced elements, on single phases, are not supported ({}); give three-phase totals, "
-        f"or solve the feeder as if it were balanced with {options.ignoring(header)}"
+        f"or solve the feeder as if it were balanced with {table.draft.ignoring(column.header)}",
+        where or f"column {column.header!r}",
     )

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from migwo_torch.grid.elements import BusName
-from migwo_torch.io.feeders.draft import LARGEST, SMALLEST
-from migwo_torch.io.feeders.options import FeederOptions, name_key
+from migwo_torch.io.feeders.draft import LARGEST, Draft, number_remedy
 from migwo_torch.io.feeders.tables.vocabulary import headers, pypsa
-from migwo_torch.io.feeders.tables.vocabulary.headers import Meaning, Unit
+from migwo_torch.io.feeders.tables.vocabulary.headers import Meaning, Subject, Unit
+from migwo_torch.io.settings import name_key
 from migwo_torch.io.text.cells import Sheet, parse_number
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]00?)?")
@@ -40,6 +40,7 @@ class Table:
     """A block of rows, with the text around it. `columns` is empty if no header is understood."""
 
     sheet: Sheet
+    draft: Draft
     start: int  # the number of its first row
     titles: list[str]
     header: list[str] = field(default_factory=list)
@@ -86,6 +87,9 @@ class Table:
     def width(self) -> int:
         return max((len(row.cells) for row in self.rows), default=0)
 
+    def report(self, problem: str) -> None:
+        self.problems.append(f"{self.place}: {problem}")
+
     def roles(self, role: str) -> list[str]:
         """`role`, and the keys of any further columns that hold it."""
         return [key for key in self.columns if key.partition(" ")[0] == role]
@@ -103,22 +107,18 @@ class Table:
                 return position
         return None
 
-    def read_header(self, cells: list[str], options: FeederOptions, *, given: bool = False) -> bool:
+    def read_header(self, cells: list[str], *, given: bool = False) -> bool:
         """Take `cells` as the header, if they are one."""
         usual = pypsa.known_headers(cells)
-        named = [options.renamed.get(name_key(cell)) for cell in cells]
-        for lookup, needs in _LAYOUTS:
-            meanings = {
-                position: meaning
-                for position, cell in enumerate(cells)
-                if (
-                    meaning := headers.meaning(
-                        lookup, usual.get(cell.lower(), cell), named[position]
-                    )
-                )
-            }
+        named = [self.draft.options.renamed.get(name_key(cell)) for cell in cells]
+        for subject, needs in _LAYOUTS:
+            found = (
+                headers.meaning(subject, usual.get(cell.lower(), cell), name)
+                for cell, name in zip(cells, named, strict=True)
+            )
+            meanings = {position: meaning for position, meaning in enumerate(found) if meaning}
             roles = {meaning.role for meaning in meanings.values()}
-            sure = {m.role for m in meanings.values() if not m.is_fallback}
+            sure = {m.role for m in meanings.values() if not m.is_vague}
             if any(wanted <= roles and sure & one_sure for wanted, one_sure in needs):
                 break
         else:
@@ -141,7 +141,7 @@ class Table:
     def _assign(self, columns: list[Column], meanings: dict[int, Meaning]) -> None:
         # A column that a setting names comes first, and one of a vague name last.
         for position in sorted(
-            meanings, key=lambda p: (not columns[p].is_named, meanings[p].is_fallback)
+            meanings, key=lambda p: (not columns[p].is_named, meanings[p].is_vague)
         ):
             role, unit, is_vague = meanings[position]
             column = columns[position]
@@ -155,12 +155,12 @@ class Table:
                 self.columns[f"twice {role} {position}"] = column
 
 
-# A header's vocabulary, the roles that it must hold, and those of which one must be no guess.
-_LAYOUTS = (
-    (headers.LINE_HEADERS, [({"from", "to"}, {"from", "to", "r", "p", "s"})]),
-    (headers.BUS_HEADERS, [({"bus"}, {"bus", "p", "s"})]),
-    (headers.LINE_HEADERS, [({"r", "x"}, {"r"})]),
-    (headers.BUS_HEADERS, [({"p"}, {"q", "power_factor"}), (set(), {"p", "s"})]),
+# What the rows are, the roles that it must hold, and those of which one must be no guess.
+_LAYOUTS: tuple[tuple[Subject, list[tuple[set[str], set[str]]]], ...] = (
+    ("lines", [({"from", "to"}, {"from", "to", "r", "p", "s"})]),
+    ("buses", [({"bus"}, {"bus", "p", "s"})]),
+    ("lines", [({"r", "x"}, {"r"})]),
+    ("buses", [({"p"}, {"q", "power_factor"}), (set(), {"p", "s"})]),
 )
 _LAGGING = re.compile(r"[\s(]*(lag|lead|ind|cap|kap)[a-z.]*\)?$", re.IGNORECASE)
 
@@ -198,8 +198,7 @@ class Row(NamedTuple):
         value = parse_number(self.numeral(role), self.table.decimal)
         if value is not None and low <= value <= LARGEST:
             return value
-        wanted = {SMALLEST: "a number above 0", 0: "a number, at least 0"}.get(low, "a number")
-        self.report_cell(role, f"give {wanted}")
+        self.report_cell(role, number_remedy(low))
         return 1.0
 
     def scaled(self, role: str, low: float = 0) -> float:

@@ -2,15 +2,14 @@
 
 import re
 
-from migwo_torch.io.feeders.draft import Draft
-from migwo_torch.io.feeders.options import FeederOptions
 from migwo_torch.io.feeders.tables.layout import phases
 from migwo_torch.io.feeders.tables.layout.table import NO, POWER_ROLES, YES, Column, Table
 from migwo_torch.io.feeders.tables.vocabulary import headers, pypsa, words
 from migwo_torch.io.text.cells import is_number, parse_number
+from migwo_torch.io.text.words import any_of, plain
 
 # Headers of numbers that a balanced load flow has no use for.
-_HARMLESS = words.any_of(
+_HARMLESS = any_of(
     "id$ uid$ index idx$ serial code$ name$ label ref$ asset meter account comment note remark "
     "descr owner x$ y$ z$ lat$ latit lon$ long$ longit lng$ coord easting northing elev altit "
     "height depth area$ zone region district feeder lateral section group post zip$ addr level "
@@ -21,19 +20,19 @@ _HARMLESS = words.any_of(
     "[km]wh$ energy annual loading util loss flow drop result current type$ conductor config "
     r"mbase [pq].?(min|max) (min|max).[pq]$ [rx].?/.?[rx]$ order unnamed weight core$ sub.?network"
 )
-_ALARMING = words.any_of("factor multipl scal share per$ phase tap$ turns pf$ cos$ cosphi")
-_REACTIVE = words.any_of("angle phi$ current amp q$ reactiv")
-_LENGTH = words.any_of("length span$ distance km$")
+_ALARMING = any_of("factor multipl scal share per$ phase tap$ turns pf$ cos$ cosphi")
+_REACTIVE = any_of("angle phi$ current amp q$ reactiv")
+_LENGTH = any_of("length span$ distance km$")
 _POWER_UNIT = re.compile(r"(?<![a-z])[km](w|va|var)(?![a-z])")
-_NO_POWER = words.any_of("transformer trafo loss flow result mbase rate.?[bc]$ [pq].?(min|max)")
-_TYPE = words.any_of("typ tipo kind categor class tech element role component carrier art$")
-_SIZE = words.any_of("size rating rated capacity limit output power installed")
-_OPEN = words.any_of(r"open tie$ n\.?o$ off$ out.of.serv disconn spare reserve planned")
-_UNIT_ROLES = ("p", "q", "s", "r", "length")
+_NO_POWER = any_of("transformer trafo loss flow result mbase rate.?[bc]$ [pq].?(min|max)")
+_TYPE = any_of("typ tipo kind categor class tech element role component carrier art$")
+_SIZE = any_of("size rating rated capacity limit output power installed")
+_OPEN = any_of(r"open tie$ n\.?o$ off$ out.of.serv disconn spare reserve planned")
+_UNITS = {spelling for units in headers.UNITS.values() for spelling in units}
 
 
 def is_harmless(header: str) -> bool:
-    text = words.plain(header)
+    text = plain(header)
     if _POWER_UNIT.search(text):
         return bool(_NO_POWER.search(text))
     if _ALARMING.search(text) or words.kind_of(header) not in (None, "loads", "transformers"):
@@ -45,21 +44,21 @@ def names_a_unit(header: str) -> bool:
     return any(words.stated_units(header)) or bool(_POWER_UNIT.search(header.casefold()))
 
 
-def account_for_columns(table: Table, options: FeederOptions, draft: Draft) -> None:
+def account_for_columns(table: Table) -> None:
     for key in [key for key in table.columns if key.startswith("twice ")]:
         first, second = table.columns[key.split()[1]], table.columns.pop(key)
-        table.problems.append(
-            f"{table.place}: the columns {first.header!r} and {second.header!r} give the same "
-            f"quantity; drop one, as in {options.ignoring(second.header)}"
+        table.report(
+            f"the columns {first.header!r} and {second.header!r} give the same "
+            f"quantity; drop one, as in {table.draft.ignoring(second.header)}"
             if first.header != second.header
-            else f"{table.place}: two columns are headed {first.header!r}; rename or remove one"
+            else f"two columns are headed {first.header!r}; rename or remove one"
         )
     source = table.columns.get("source")
     marks = table.cells(source) if source else []
     if marks and not any(is_number(mark) or mark.casefold() in YES | NO for mark in marks):
         table.unread.append(table.columns.pop("source"))  # the names of substations
     if table.kind in ("generators", "capacitors") and not table.columns.keys() & set(POWER_ROLES):
-        _find_size(table, options, draft)
+        _find_size(table)
     if table.has_lines and pypsa.known_headers(table.header):
         typed = next((column for column in table.unread if column.header == "type"), None)
         for row in table.rows:
@@ -70,13 +69,13 @@ def account_for_columns(table: Table, options: FeederOptions, draft: Draft) -> N
         if not (cells := table.cells(column)):
             continue
         if phases.is_named_for_phases(column.header) and not names_a_unit(column.header):
-            phases.check_phases(table, column, options, draft)
+            phases.check_phases(table, column)
         elif _are_numbers(cells[:200]):
-            _account_for_numbers(table, column, cells, options, draft)
+            _account_for_numbers(table, column, cells)
         else:
             texts.append(column)
     for column in texts:
-        _account_for_text(table, column, options, draft)
+        _account_for_text(table, column)
 
 
 def _are_numbers(cells: list[str]) -> bool:
@@ -84,51 +83,48 @@ def _are_numbers(cells: list[str]) -> bool:
     return sum(is_number(cell) or cell.startswith(("0.", "0,")) for cell in cells) > len(cells) / 2
 
 
-def _note(table: Table, column: Column, draft: Draft) -> None:
+def _note(table: Table, column: Column) -> None:
     if not headers.only_counts_rows(column.header):
-        draft.note(f"Columns of {table.place} that are not read: {{}}.", column.header)
+        table.draft.note(f"Columns of {table.place} that are not read: {{}}.", column.header)
 
 
-def _find_size(table: Table, options: FeederOptions, draft: Draft) -> None:
+def _find_size(table: Table) -> None:
     """In a table of plants or capacitors, the one column of a size is the power."""
     role = "p" if table.kind == "generators" else "q"
     sizes = [
         column._replace(unit=meaning.unit)
         for column in table.unread
-        if (meaning := headers.meaning(headers.BUS_HEADERS, column.header, role))
-        and (meaning.unit or _SIZE.fullmatch(words.plain(column.header)))
+        if (meaning := headers.meaning("buses", column.header, role))
+        and (meaning.unit or _SIZE.fullmatch(plain(column.header)))
         and "min" not in column.header.casefold()
     ]
     if len(sizes) == 1:
         table.columns[role] = sizes[0]
         table.unread = [c for c in table.unread if c.position != sizes[0].position]
-        draft.note(f"Taken as the power of the {table.kind}: {{}}.", sizes[0].header)
+        table.draft.note(f"Taken as the power of the {table.kind}: {{}}.", sizes[0].header)
     elif pypsa.known_headers(table.header):
-        draft.notes.append("PyPSA's generators have no p_set, so they supply nothing.")
+        table.draft.notes.append("PyPSA's generators have no p_set, so they supply nothing.")
     else:
-        table.problems.append(
-            f"{table.place}: no column gives the power of the {table.kind}; name it, as in "
-            f"{options.remedy('columns', role, ['HEADER'])}, or set "
-            + options.leaving_out(table.name)
+        table.report(
+            f"no column gives the power of the {table.kind}; name it, as in "
+            f"{table.draft.naming(role)}, or set " + table.draft.calling("ignore", table.name)
         )
 
 
-def _account_for_numbers(
-    table: Table, column: Column, cells: list[str], options: FeederOptions, draft: Draft
-) -> None:
-    header, text = column.header, words.plain(column.header)
+def _account_for_numbers(table: Table, column: Column, cells: list[str]) -> None:
+    header, text = column.header, plain(column.header)
     values = [
         parse_number(cell.partition(" ")[0]) or parse_number(cell, "point") or 0 for cell in cells
     ]
     low, high = min(values), max(values)
     if headers.is_one_phase(header):
-        return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
+        return phases.refuse_unbalanced(table, column)
     is_voltage = re.fullmatch("[uv]|volt(age)?(mag(nitude)?)?", headers.normalise(header))
     if is_voltage and 0.8 <= low <= high <= 1.2 and "voltage" not in table.columns:
         table.columns["voltage"] = column
         return None
     if table.has_lines and _LENGTH.search(text) and "length" not in table.columns:
-        meaning = headers.meaning(headers.LINE_HEADERS, header, "length")
+        meaning = headers.meaning("lines", header, "length")
         table.columns["length"] = column._replace(unit=meaning.unit if meaning else None)
         return None
     counts_rows = len(values) == len(table.rows) > 1 and values == [
@@ -142,7 +138,7 @@ def _account_for_numbers(
             or (counts_rows and low <= 1)
             or 1900 <= low <= high <= 2100  # years
             or (set(values) == {0, 1} and _is_tree(table) and not table.has_loads)
-            or (is_voltage and low == high and options.nominal_kv in (low, low / 1e3))
+            or (is_voltage and low == high and table.draft.options.nominal_kv in (low, low / 1e3))
         )
     )
     lacks_q = table.has_loads and not table.columns.keys() & {"q", "power_factor", "tan_phi"}
@@ -153,9 +149,10 @@ def _account_for_numbers(
         or (lacks_q and (is_like_pf or _REACTIVE.search(text)))
         or (not table.has_lines and _SIZE.fullmatch(text))
     )
-    if changes_nothing or (is_harmless(header) and not is_suspect):
-        return _note(table, column, draft)
-    is_kvar, is_power = re.search(r"var\b", text), _POWER_UNIT.search(text)
+    is_rating = table.kind == "generators" and table.has_loads and re.search(r"\b[km]va\b", text)
+    if changes_nothing or is_rating or (is_harmless(header) and not is_suspect):
+        return _note(table, column)
+    is_kvar, is_power = re.search(r"var\b", text), re.search(r"(?<![a-z])[km]w\b", text)
     guesses = {
         "qc": is_kvar and "q" in table.columns,
         "pg": table.has_loads
@@ -165,67 +162,62 @@ def _account_for_numbers(
         "x": table.has_lines and "x" not in table.columns,
         "status": may_open_lines,
         "imax": table.has_lines and _SIZE.search(text),
-        "p": not table.has_loads and not is_kvar and (is_power or not table.has_lines),
+        "p": not table.has_loads and (is_power or not (table.has_lines or names_a_unit(header))),
         "pf": lacks_q and is_like_pf,
         "q": is_kvar or (lacks_q and not re.search("angle|phi|current|amp", text)),
-        "scaling": table.has_loads and 0 < low <= high <= 3,
+        "scaling": table.has_loads and 0 < low <= high <= 3 and not re.search(r"\bk?v\b", text),
     }
     guess = next((key for key, fits in guesses.items() if fits), None)
-    saying = (
-        f"say what it is, as in {options.remedy('columns', guess, [header])}, or " if guess else ""
-    )
-    table.problems.append(
-        f"{table.place}: the column {header!r} is not understood; {saying}set "
-        f"{options.ignoring(header)}"
-    )
-    return None
+    saying = f"say what it is, as in {table.draft.naming(guess, header)}, or " if guess else ""
+    ignoring = table.draft.ignoring(header)
+    return table.report(f"the column {header!r} is not understood; {saying}set {ignoring}")
 
 
-def _account_for_text(table: Table, column: Column, options: FeederOptions, draft: Draft) -> None:
+def _account_for_text(table: Table, column: Column) -> None:
     cells, header = table.cells(column), column.header
     is_read = column in table.columns.values()
     few = cells if len(cells) <= 200 else []  # a column of names is no column of states
     spellings = {headers.normalise(cell) for cell in few}
-    units = {spelling for role in _UNIT_ROLES for spelling in headers.units_of(role)}
     doubt = None
-    if few and spellings <= units and not is_read:
+    if few and spellings <= _UNITS and not is_read:
         return table.unit_columns.append(column)
     if few and spellings <= {"lag", "lagging", "lead", "leading", "ind", "cap", "unity"}:
         table.columns["lead_or_lag"] = column
         return None
-    if any(words.ONE_PHASE.search(words.plain(c)) for c in few) or {"single", "three"} <= spellings:
-        return draft.refuse(phases.unbalanced(options, header), f"column {header!r}")
+    if any(words.ONE_PHASE.search(plain(c)) for c in few) or {"single", "three"} <= spellings:
+        return phases.refuse_unbalanced(table, column)
     if table.has_loads and any(map(words.load_model, few)):
         table.columns["load_model"] = column
         return None
     if not is_read and not is_harmless(header):
         if phases.holds_phase_codes(table, column, cells):
-            return phases.check_phases(table, column, options, draft)
+            return phases.check_phases(table, column)
         if spellings <= YES | NO and spellings & NO and not _is_tree(table):
-            doubt = options.remedy("columns", "status", [header]), "switches rows off"
+            doubt = table.draft.naming("status", header), "switches rows off"
     has_state = table.columns.keys() & {"status", "open"} or _is_tree(table)
     if table.has_lines and not (has_state or doubt or column.is_named):
-        for cell in [cell for cell in cells if _OPEN.search(words.plain(cell))][:1]:
-            table.problems.append(
-                f"{table.place}: the column {header!r} calls a line {cell[:40]!r}; add a column "
-                f"headed status, or keep it closed with {options.ignoring(header)}"
+        for cell in [cell for cell in cells if _OPEN.search(plain(cell))][:1]:
+            table.report(
+                f"the column {header!r} calls a line {cell[:40]!r}; add a column "
+                f"headed status, or keep it closed with {table.draft.ignoring(header)}"
             )
     if table.has_loads and table.kind in ("lines", "loads"):
-        if (
-            column.is_named
-            or _TYPE.search(words.plain(header))
-            or (is_read and not table.has_lines)
-        ):
+        says_kinds = _TYPE.search(plain(header)) or (len(few) > 1 and all(map(_names_a_kind, few)))
+        if column.is_named or says_kinds or (is_read and not table.has_lines):
             table.kind_columns.append(column)
             is_read = True
         elif odd := _device_among(cells):
-            doubt = options.remedy("columns", "type", [header]), f"says what a row is ({odd!r})"
+            doubt = table.draft.naming("type", header), f"says what a row is ({odd!r})"
     if doubt:
-        table.problems.append(
-            f"{table.place}: if the column {header!r} {doubt[1]}, set {doubt[0]}; "
-            f"if not, {options.ignoring(header)}"
+        table.report(
+            f"if the column {header!r} {doubt[1]}, set {doubt[0]}; "
+            f"if not, {table.draft.ignoring(header)}"
         )
-    return None if is_read else _note(table, column, draft)
+    return None if is_read else _note(table, column)
+
+
+def _names_a_kind(cell: str) -> bool:
+    return bool(words.kind_of(cell)) and words.is_only_a_kind(cell)
 
 
 def _is_tree(table: Table) -> bool:
@@ -236,7 +228,7 @@ def _is_tree(table: Table) -> bool:
 
 def _device_among(cells: list[str]) -> str | None:
     """`PV 2`, `Solar farm Hilltop`, or `G1` beside `L1`; but not `Wind Street`."""
-    stems = {cell: words.plain(cell).rstrip("0123456789 ") for cell in cells}
+    stems = {cell: plain(cell).rstrip("0123456789 ") for cell in cells}
     has_l = set(stems.values()) == {"l", "g"}
     for cell, stem in stems.items():
         is_named = words.is_only_a_kind(stem) or re.search("farm|plant|turbine|array", stem)

@@ -20,7 +20,7 @@ _UNUSED_AT_BUSES = (
     "committable weight type generator"
 )
 _BRANCH = {"bus0": "from", "bus1": "to", "s_nom": "rating_mva", "active": "status"}
-_BRANCH |= {"v_nom": "base_kv"}
+_BRANCH |= {"v_nom": "base_kv", "tap_side": "tap_at_to"}
 _BRANCH |= dict.fromkeys(_UNUSED.split(), "ignore")
 _AT_BUS = {"p_set": "p", "q_set": "q", "v_nom": "base_kv", "control": "type", "active": "status"}
 _AT_BUS |= {"v_mag_pu_set": "vm", "v_mag_pu_min": "vmin", "v_mag_pu_max": "vmax"}
@@ -53,17 +53,14 @@ def export_folder(path: FilePath) -> Path | None:
         if not lines.is_file():
             return None
         with lines.open("rb") as file:
-            return (
-                lines.parent
-                if {b"bus0", b"bus1"} <= set(file.readline(4096).strip().split(b","))
-                else None
-            )
+            header = file.readline(4096).strip().split(b",")
+        return lines.parent if {b"bus0", b"bus1"} <= set(header) else None
     except (OSError, ValueError, RuntimeError):  # the reader of files names these
         return None
 
 
-def read_export(folder: Path, encoding: str | None, draft: Draft) -> list[Sheet]:
-    sheets = []
+def read_export(folder: Path, draft: Draft) -> list[Sheet]:
+    sheets, encoding = [], draft.options.encoding
     for name in _COMPONENTS:
         if (file := folder / f"{name}.csv").is_file():
             (sheet, *_) = read_sheets(file, encoding=encoding, prefix="network", max_rows=MAX_ROWS)

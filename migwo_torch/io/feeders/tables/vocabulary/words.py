@@ -1,21 +1,16 @@
 """What free text says: a title, a sheet's name, a remark, or a cell that names a kind."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-from migwo_torch.io.feeders.tables.vocabulary.headers import Unit, normalise, units_of
-
-
-def any_of(stems: str) -> re.Pattern[str]:
-    """Finds a word that starts with one of `stems`; a stem that ends in `$` is a whole word."""
-    return re.compile(r"\b(?:{})".format("|".join(stems.replace("$", r"s?\b").split())))
-
+from migwo_torch.io.feeders.tables.vocabulary.headers import UNITS, Unit, normalise
+from migwo_torch.io.text.words import any_of, plain
 
 _PLANTS = (
     "pv$ solar photovolt fotovolt wind$ windf windt windp wt$ wtg$ dg$ der$ res$ chp$ cogen "
-    r"bhkw hydro$ diesel biomass biogas \w*turbin fuel.?cell renewable inverter sgen"
+    r"bhkw hydro$ diesel biomass biogas \w*turbin fuel.?cell renewable inverter sgen eoli "
+    "run.of.river"
 )
 PLANT = any_of(_PLANTS)
 CUSTOMERS = any_of("resid commerc industr domestic household agric")
@@ -25,7 +20,7 @@ _KINDS = {
         f"{_PLANTS} gen$ genset gendata genera(t[io]|[cdz]) gerac gerad erzeug einspeis "
         "produc(er|tion) infeed feed.?in$ injection power.?plant"
     ),
-    "capacitors": any_of("capacitor cap$ capbank kondensator condensa compensat"),
+    "capacitors": any_of("capacitor cap$ pfc$ capbank kondensator condensa compensat"),
     "devices": any_of("storage stores\\b batter bess$ ess$ speicher reactor shunt svc$ statcom"),
     "transformers": any_of("transformer trafo xfmr regulator"),
     "ties": any_of("tie$ tieline open$"),
@@ -38,13 +33,12 @@ REACTIVE = any_of("reactive q$ load demand")
 RESULTS = any_of("result solution solved")
 TIME = any_of("time$ timestamp hour date$ datetime day$ month period snapshot")
 BESIDE_THE_POINT = any_of(
-    "result solution coord geo position layout profile curve shape coeff price tariff cost "
-    "reliab weather note readme info about log$ changelog histor revision version referen"
+    r"result solution coord geo position layout \w*(profile|curve|shape|coeff) price tariff "
+    "cost reliab weather note readme info about log$ changelog histor revision version referen"
 )
 ONE_PHASE = re.compile(
     r"\b(single|one|two|1|2)[ -]?(ph\b|phase|φ)|\bmonophas|\bunbalanced|\bphase [abc]\b"
 )
-SCALED = re.compile(r"(?<![a-z\d])[x\u00d7*] ?10+\b|\b10 ?\^|\b(tens|hundreds|thousands) of")
 PER_PHASE = re.compile(r"\b(load|power|demand|kw|kvar|mw|q)s?\b[^;.]{0,20}(per|/) ?phase")
 _OF_TIES = any_of(
     "tie open normally line branch switch point table data list of$ the$ ohm$ in$ pu$"
@@ -53,7 +47,7 @@ _FILLER = any_of(
     r"\d \w$ table$ data$ list$ of$ and$ at$ in$ the$ no$ normally line$ branch switch bus$ "
     "buses node$ farm$ park$ plant$ unit$ bank$ array$ panel$ system$ source$ resource$ power$ "
     "energy rooftop static fixed distributed embedded existing installed small micro gas$ "
-    "engine$ synchronous [km]w$ [km]var$"
+    "engine$ anlage synchronous [km]w$ [km]var$"
 )
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -64,22 +58,20 @@ _AMOUNT = re.compile(
 _ON_A_BASE = re.compile(rf"normali[sz]ed|\bon (an? |the )?{_NUMBER} ?[km]va base")
 _BASE = re.compile(r"base|nominal|\bp\.?u\b|per.unit")
 _MENTION = re.compile(
-    r"\b(?:(?P<pu>p\. ?u|pu|per.?unit)|(?P<voltage>volt\w*|v|vm)|"
+    r"\b(?:(?<!not )(?P<pu>p\. ?u|pu|per.?unit)|(?P<voltage>volt\w*|v|vm)|"
     r"(?P<impedance>[rxz]|imped\w*|resist\w*|reactan\w*|line\w*|branch\w*)|"
     r"(?P<power>[pq][dl]?|load\w*|power\w*|demand\w*)|"
     r"(?P<r>(?:milli|m)?(?:ohms?|ω)(?: ?(?:/|per) ?(?:km|miles?|mi|kft|1000 ?ft|ft|m))?)|"
-    r"(?P<p>[km]w|[km]var|(?:kilo|mega)?watts?|(?:(?<=in )|(?<=\())w)|(?P<s>[km]va))\b|"
+    r"(?P<p>[km]w|[km]var|(?:kilo|mega)?watts?|(?:(?<=in )|(?<=[(\[]))w)|(?P<s>[km]va))\b|"
     r"(?P<percent>(?:(?<=in )|(?<=\())(?:%|per ?cent))"
+)
+_ALL = re.compile(r" *all (values|data|quantities|in)\b")
+_SOURCE_VOLTAGE = re.compile(
+    r"\b(?:slack|swing|source|substation)(?: bus)?(?: \d+)? (?:v|vm|voltage|at)\b[a-z ().:=]{0,20}"
+    r"(0[.,]9\d*|1[.,][01]\d*)(?![\d ]*[km][vw])"
 )
 _FACTOR = r"(?:power factor|\bp\.?f\b|cos ?\(?(?:φ|phi))"
 _POWER_FACTOR = re.compile(rf"{_FACTOR}\D{{0,25}}({_NUMBER})|({_NUMBER}) (?:l\w+ )?{_FACTOR}")
-
-
-def plain(text: str) -> str:
-    """Lower case without accents, and `busKW`, `bus_kw` and `PV2` as two words."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)|_", " ", text[:2000])
-    letters = unicodedata.normalize("NFKD", text).casefold()
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 @lru_cache(maxsize=1024)
@@ -122,15 +114,14 @@ def stated_units(text: str) -> Iterator[tuple[str, Unit, bool]]:
                 subjects.add(group)
                 continue
             if group == "pu":
+                subjects = subjects or ({"impedance", "power"} if _ALL.match(clause) else set())
                 subjects = subjects or {after for after, _ in mentions[position + 1 :][:1]}
                 for quantity in ("impedance", "power"):
                     if quantity in subjects or not subjects & {"voltage", "impedance", "power"}:
                         yield quantity, Unit(is_pu=True), quantity in subjects
             else:
                 quantity = "impedance" if group in ("r", "percent") else "power"
-                unit = units_of("r" if group == "percent" else "q" if group == "p" else group).get(
-                    normalise(spelling)
-                )
+                unit = UNITS[{"percent": "r", "p": "q"}.get(group, group)].get(normalise(spelling))
                 if unit and (quantity in subjects or group in ("r", "p")):
                     yield quantity, unit, quantity in subjects
             subjects = set()
@@ -161,6 +152,11 @@ def stated_power_factors(texts: Iterable[str]) -> set[float]:
             if 0 < value <= 1:
                 found.add(-value if is_leading(text) else value)
     return found
+
+
+def stated_source_voltages(texts: Iterable[str]) -> set[float]:
+    found = (value for text in texts for value in _SOURCE_VOLTAGE.findall(plain(text)))
+    return {float(value.replace(",", ".")) for value in found}
 
 
 def load_model(text: str) -> str:
