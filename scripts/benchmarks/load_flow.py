@@ -21,6 +21,7 @@ import migwo_torch as mt
 from migwo_torch.compute.compiling import kernel
 from migwo_torch.compute.threads import run_in_threads
 from migwo_torch.compute.vectors import LANES, any_positive, splat
+from migwo_torch.grid.flow import PowerFlow
 
 REFERENCE = "power-grid-model"
 KERNEL, TORCH = "migwo-torch", "migwo-torch, torch path"
@@ -54,15 +55,15 @@ def scenarios(feeder: mt.Feeder, scale: float) -> torch.Tensor:
     return feeder.load_kva * (0.5 + torch.rand(shape, generator=generator, dtype=torch.float64))
 
 
-def _levels(feeder: mt.Feeder, flow: mt.PowerFlow) -> np.ndarray:
+def _levels(feeder: mt.Feeder, flow: PowerFlow) -> np.ndarray:
     return flow.voltage_pu.cpu()[..., feeder.tree.bus].abs().numpy()
 
 
 def _case(feeder: mt.Feeder, demand: torch.Tensor) -> Case:
     tree = feeder.tree
-    radial = Radial(
-        tree.parent[1:].numpy(), tree.impedance[1:].numpy(), feeder.load_kva[tree.bus].numpy()
-    )
+    # Copies, because sending a tensor to another process moves its memory.
+    columns = tree.parent[1:], tree.impedance[1:], feeder.load_kva[tree.bus]
+    radial = Radial(*(column.numpy().copy() for column in columns))
     expected = _levels(feeder, mt.power_flow(feeder, demand))
     return Case(radial, demand[..., tree.bus].numpy(), expected)
 
@@ -101,7 +102,7 @@ def _on_cpu(name: str, feeder: mt.Feeder, demand: torch.Tensor) -> dict[str, Any
         return solvers
     frame, kept = pd.DataFrame(np.asfortranarray(demand.numpy()), copy=False), []
 
-    def keeping_all() -> mt.PowerFlow:
+    def keeping_all() -> PowerFlow:
         kept.append(mt.power_flow(feeder, demand))
         return kept[-1]
 
@@ -187,7 +188,7 @@ def precision_and_cores(scale: float) -> list[Row]:
     feeder, threads = mt.ieee33(), torch.get_num_threads()
     double = scenarios(feeder, scale)
 
-    def solve(cores: int, demand: torch.Tensor) -> mt.PowerFlow:
+    def solve(cores: int, demand: torch.Tensor) -> PowerFlow:
         torch.set_num_threads(cores)
         return mt.power_flow(feeder, demand)
 
