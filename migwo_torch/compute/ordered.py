@@ -10,10 +10,10 @@ from torch import Tensor
 
 def ordered_sum(values: Tensor) -> Tensor:
     """The sum over the first dimension."""
-    while len(values) > 1:
-        half = len(values) // 2
+    while (count := values.shape[0]) > 1:
+        half = count // 2
         paired = values[:half] + values[half : 2 * half]
-        if len(values) % 2:
+        if count % 2:
             paired[0].add_(values[-1])
         values = paired
     return values[0]

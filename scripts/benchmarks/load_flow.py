@@ -200,6 +200,7 @@ def precision_and_cores(scale: float) -> list[Row]:
     }
     seconds = fastest_in_turns(ways, 12)
     error = (ways["complex64"]().voltage_pu - ways["complex128"]().voltage_pu).abs().max()
+    torch.set_num_threads(threads)
     require(bool(error < 1e-5), f"complex64 errs by {error:.0e} pu")
     return [
         Row(

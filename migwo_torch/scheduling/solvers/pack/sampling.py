@@ -16,17 +16,16 @@ _VALUES_AT_ONCE = 2**22
 def within_soc_limits(storage: Storage, chance: Tensor) -> tuple[Tensor, Tensor]:
     """The first strategy: powers and final SOC from uniform `chance` [steps, batteries, ...]."""
     soc, powers = storage.soc0, []
-    # Stacked, for fewer launches: to the lowest SOC at either efficiency, and to the highest.
-    charging, endless = storage.soc_per_charge_kw, torch.full_like(storage.soc_min, torch.inf)
+    # Stacked, for fewer launches: to the lowest SOC at either efficiency, and minus the highest.
+    charging = storage.soc_per_charge_kw
     ends = torch.stack([storage.soc_min, storage.soc_min, storage.soc_max])
-    rates = torch.stack([charging, storage.soc_per_discharge_kw, charging])
-    least = -torch.stack([storage.max_discharge_kw, storage.max_discharge_kw, endless])
-    most = torch.stack([endless, endless, storage.max_charge_kw])
+    rates = torch.stack([charging, storage.soc_per_discharge_kw, -charging])
+    least = -torch.stack([*[storage.max_discharge_kw] * 2, storage.max_charge_kw])
     for step in chance:
         soc = soc * storage.retention if storage.leaks else soc
-        *lows, high = (ends - soc).div_(rates).clamp_(least, most)  # eq. 27
+        *lows, minus_high = (ends - soc).div_(rates).clamp_min_(least)  # eq. 27
         low = torch.maximum(*lows)
-        powers.append(torch.addcmul(low, high - low, step))  # eq. 28
+        powers.append(torch.addcmul(low, minus_high + low, step, value=-1))  # eq. 28
         soc = soc + torch.minimum(*(powers[-1] * rates[:2]))  # eq. 4
     return torch.stack(powers), soc
 
