@@ -32,6 +32,7 @@ _OTHER_FORMATS = {
 }
 # MATPOWER's fields, or the outputs of a case of version 1.
 _SETS_A_CASE = re.compile(r"\.branch\s*=|function\s*\[\s*baseMVA")
+_OPENDSS = re.compile(rb'(?im)^[ \t]*(new +(object *= *)?"?circuit\.|redirect |compile )')
 _SETS_GEN = re.compile(r"\bgen\s*=")
 
 
@@ -69,7 +70,7 @@ def read_feeder(
             f"{path}: is {_OTHER_FORMATS[suffix]}; give a MATPOWER case (.m, .mat), a pandapower "
             "network (.json), an OpenDSS script (.dss) or tables (.csv, .xlsx)"
         )
-    if suffix == ".dss":
+    if is_opendss(path):
         from migwo_torch.io.feeders.opendss.read import read_opendss  # scipy loads slowly
 
         _refuse_settings(draft, "encoding")
@@ -94,6 +95,12 @@ def read_feeder(
     if nominal_kv is not None:
         draft.notes.append("network.nominal_kv is not used: the file states its own voltages.")
     return net_to_feeder(found, draft)
+
+
+def is_opendss(path: FilePath) -> bool:
+    """Many published scripts are named `Master.txt`."""
+    suffix = Path(path).suffix.lower()
+    return suffix == ".dss" or (suffix == ".txt" and bool(_OPENDSS.search(read_bytes(path))))
 
 
 def _refuse_settings(draft: Draft, *used: str) -> None:

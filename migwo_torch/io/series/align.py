@@ -7,122 +7,106 @@ so energy is conserved. Series that share dates meet on them; otherwise they mee
 import calendar as calendars
 import datetime as dt
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from migwo_torch.errors import InputError
 from migwo_torch.io.series.options import Zone
 from migwo_torch.io.series.table.table import Table
-from migwo_torch.io.series.times.stamps import Calendar
-from migwo_torch.io.series.times.timeline import Axis, Guess, Timeline
-from migwo_torch.io.series.times.zones import (
-    MINUTES_A_DAY,
-    changes_clock,
-    clock_readings,
-    instants_of,
-    keeping_summer_time,
-    new_year,
-    show,
-    standard_offset,
-    year_of,
-)
+from migwo_torch.io.series.times import zones
+from migwo_torch.io.series.times.timeline import Axis
+from migwo_torch.io.series.times.zones import MINUTES_A_DAY, new_year, year_of
 from migwo_torch.limits import MAX_FLOW_VALUES, MAX_SERIES_STEPS
 
 _END_OF_28_FEBRUARY = 59 * MINUTES_A_DAY
 
 
-@dataclass(frozen=True)
-class Track:
+@dataclass(frozen=True, kw_only=True)
+class Track(Axis):
     """One file's series on a regular axis."""
 
     file_name: str
     prefix: str  # of the settings that its notes name
-    axis: Axis
     values: np.ndarray  # [steps, series]
-    calendar: Calendar
-    local_zone: Zone | None
-    zone_guess: Guess
 
     @classmethod
-    def of(cls, table: Table, line: Timeline, values: np.ndarray) -> "Track":
-        name, prefix = table.file_name, table.sheet.prefix
-        return cls(name, prefix, line.axis, values, line.calendar, line.local_zone, line.zone_guess)
+    def of(cls, table: Table, axis: Axis, values: np.ndarray) -> "Track":
+        own = {field.name: getattr(axis, field.name) for field in fields(Axis)}
+        return cls(**own, file_name=table.file_name, prefix=table.sheet.prefix, values=values)
 
     @property
     def zone_is_doubtful(self) -> bool:
         """Outside Europe, zones that are hours apart change their clocks at the same reading."""
-        is_european = str(self.axis.zone).startswith("Europe")
+        is_european = str(self.zone).startswith("Europe")
         return self.zone_guess == "days" or (self.zone_guess == "clock" and not is_european)
 
     @property
     def is_daily(self) -> bool:
         """One day without a date, which stands for every day."""
-        return self.calendar == "dateless" and self.axis.end - self.axis.start == MINUTES_A_DAY
+        return self.calendar == "dateless" and self.end - self.start == MINUTES_A_DAY
 
-    def span(self) -> str:
-        return f"{show(self.axis.start, self.axis.zone)} to {show(self.axis.end, self.axis.zone)}"
+    def part(self, first: int, stop: int) -> "Track":
+        start = self.start + first * self.step_minutes
+        return replace(self, start=start, count=stop - first, values=self.values[first:stop])
 
 
 def with_guess_settled(track: Track, zone: Zone, notes: list[str]) -> Track:
     """A guessed zone gives way to a known one whose clocks change alike, or else must be sure."""
-    axis = track.axis
-    if track.zone_guess is None or axis.zone is None:
+    if track.zone_guess is None or track.zone is None:
         return track
-    readings = clock_readings(axis.starts(), axis.zone)
+    readings = zones.clock_readings(track.starts(), track.zone)
     is_shown = (readings % MINUTES_A_DAY >= 5 * 60) | (track.zone_guess == "clock")
-    for known in keeping_summer_time(zone):
-        moved = replace(axis, start=int(instants_of(readings[:1], known)[0][0]), zone=known)
-        if (clock_readings(moved.starts(), known) == readings)[is_shown].all():
-            if str(known) != str(axis.zone):
+    for known in zones.keeping_summer_time(zone):
+        start = int(zones.instants_of(readings[:1], known)[0][0])
+        moved = replace(track, start=start, zone=known, local_zone=known, zone_guess=None)
+        if (zones.clock_readings(moved.starts(), known) == readings)[is_shown].all():
+            if str(known) != str(track.zone):
                 notes.append(f"{track.file_name}: its stamps are taken as {known} time instead.")
-            return replace(track, axis=moved, local_zone=known, zone_guess=None)
+            return moved
     if track.zone_is_doubtful:
         raise InputError(
             f"{track.file_name}: its clock changes as in several zones, so it cannot meet a series "
-            f"in {zone}; set {track.prefix}.timezone={axis.zone}, or to the zone that it is in"
+            f"in {zone}; set {track.prefix}.timezone={track.zone}, or to the zone that it is in"
         )
     return track
 
 
 def in_zone(track: Track, zone: Zone | None, notes: list[str]) -> Track:
     """The track on the clock of `zone`. Whole years stay whole: the overhang wraps round."""
-    if zone is not None and str(zone) != str(track.axis.zone):
+    if zone is not None and str(zone) != str(track.zone):
         track = with_guess_settled(track, zone, notes)
-    axis = track.axis
-    if axis.zone is None or zone is None or str(zone) == str(axis.zone):
+    if track.zone is None or zone is None or str(zone) == str(track.zone):
         return track
-    moved = replace(axis, zone=zone)
-    edges = [axis.reading(axis.start), axis.reading(axis.end)]
-    ahead = moved.reading(axis.start) - edges[0]
-    note = f"{track.file_name}: its times are converted from {axis.zone} to {zone}"
+    moved = replace(track, zone=zone)
+    edges = [track.reading(track.start), track.reading(track.end)]
+    ahead = moved.reading(track.start) - edges[0]
+    note = f"{track.file_name}: its times are converted from {track.zone} to {zone}"
     if not ahead or any(edge != new_year(year_of(edge)) for edge in edges):
         notes.append(f"{note}.")
-        return replace(track, axis=moved)
+        return moved
     notes.append(f"{note}; the overhang of {abs(ahead) / 60:g} h fills the year's other end.")
-    step = math.gcd(axis.step_minutes, ahead)
-    _check_size(axis.count * axis.step_minutes // step, track)
-    values = np.repeat(track.values, axis.step_minutes // step, axis=0)
-    wrapped = Axis(axis.start - ahead, step, len(values), zone)
-    return replace(track, axis=wrapped, values=np.roll(values, ahead // step, axis=0))
+    step = math.gcd(track.step_minutes, ahead)
+    _check_size(count := track.count * track.step_minutes // step, track)
+    values = np.roll(np.repeat(track.values, count // track.count, axis=0), ahead // step, axis=0)
+    return replace(moved, start=track.start - ahead, step_minutes=step, count=count, values=values)
 
 
 def lay_on(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
     """The track's values on the steps of `target`, NaN where it does not cover a whole step."""
     track = in_zone(track, target.zone or track.local_zone, notes)
-    source = track.axis
-    phase = source.reading(source.start) - target.reading(target.start)
-    fine_step = math.gcd(source.step_minutes, target.step_minutes, phase)
+    phase = track.reading(track.start) - target.reading(target.start)
+    fine_step = math.gcd(track.step_minutes, target.step_minutes, phase)
     parts = target.step_minutes // fine_step
     fine = replace(target, step_minutes=fine_step, count=target.count * parts)
     _check_size(fine.count, track)
     positions = _positions(track, fine, notes)
     values = track.values[positions]
     values[positions < 0] = np.nan
-    if source.step_minutes != target.step_minutes:
-        verb = "repeated over" if source.step_minutes > target.step_minutes else "averaged into"
+    if track.step_minutes != target.step_minutes:
+        verb = "repeated over" if track.step_minutes > target.step_minutes else "averaged into"
         notes.append(
-            f"{track.file_name}: its {source.step_minutes}-minute values are {verb} "
+            f"{track.file_name}: its {track.step_minutes}-minute values are {verb} "
             f"{target.step_minutes}-minute steps."
         )
     return values.reshape(target.count, parts, -1).mean(axis=1)
@@ -130,49 +114,48 @@ def lay_on(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
 
 def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
     """The track's step for each step of `target`, or -1."""
-    source, name = track.axis, track.file_name
-    zone = target.zone or source.zone
-    overlap = min(source.end, target.end) - max(source.start, target.start)
-    shorter = min(source.end - source.start, target.end - target.start)
+    name, zone = track.file_name, target.zone or track.zone
+    overlap = min(track.end, target.end) - max(track.start, target.start)
+    shorter = min(track.end - track.start, target.end - target.start)
     shares_dates = track.calendar == "dated" and overlap >= min(MINUTES_A_DAY + 1, shorter / 2)
 
     def step_at(times: np.ndarray) -> np.ndarray:
-        is_inside = (times >= source.start) & (times < source.end)
-        return np.where(is_inside, (times - source.start) // source.step_minutes, -1)
+        is_inside = (times >= track.start) & (times < track.end)
+        return np.where(is_inside, (times - track.start) // track.step_minutes, -1)
 
-    if shares_dates and (source.zone is None) == (target.zone is None):
+    if shares_dates and (track.zone is None) == (target.zone is None):
         return step_at(target.starts())
 
     # Standard time pairs two series one to one across clock changes; the wall clock cannot.
     standard: int | None = None
-    if zone and not track.is_daily and all(_spans_change(axis, zone) for axis in (source, target)):
-        standard = standard_offset(zone, target.start)
+    if zone and not track.is_daily and all(_spans_change(axis, zone) for axis in (track, target)):
+        standard = zones.standard_offset(zone, target.start)
     readings = target.starts()
     if target.zone is not None and standard is None:
-        readings = clock_readings(readings, target.zone)
+        readings = zones.clock_readings(readings, target.zone)
     elif target.zone is not None:
         readings += standard
     if track.is_daily:
         if target.end - target.start > MINUTES_A_DAY + 60:
             notes.append(f"{name}: its one day is repeated on every day.")
-        return (readings - source.start) % MINUTES_A_DAY // source.step_minutes
-    if (source.zone is None) != (target.zone is None) and track.calendar != "dateless":
+        return (readings - track.start) % MINUTES_A_DAY // track.step_minutes
+    if (track.zone is None) != (target.zone is None) and track.calendar != "dateless":
         clock = f"{zone}" if standard is None else f"standard time of {zone}"
-        whose = "its stamps" if source.zone is None else "the series without a time zone"
+        whose = "its stamps" if track.zone is None else "the series without a time zone"
         hint = f" ({track.prefix}.timezone overrides this)"
         notes.append(f"{name}: {whose} are taken to be in {clock}{hint}.")
 
     def step_reading(readings: np.ndarray) -> np.ndarray:
-        if source.zone is None:
+        if track.zone is None:
             return step_at(readings)
         if standard is None:
-            return step_at(instants_of(readings, source.zone)[0])
+            return step_at(zones.instants_of(readings, track.zone)[0])
         return step_at(readings - standard)
 
     if shares_dates:
         return step_reading(readings)
     positions = np.full(target.count, -1)
-    first_year, last_year = (year_of(source.reading(t)) for t in (source.start, source.end - 1))
+    first_year, last_year = (year_of(track.reading(t)) for t in (track.start, track.end - 1))
     source_years = range(first_year, last_year + 1)
     for year in range(year_of(readings.min()), year_of(readings.max()) + 1):
         in_year = np.flatnonzero((readings >= new_year(year)) & (readings < new_year(year + 1)))
@@ -188,8 +171,8 @@ def _positions(track: Track, target: Axis, notes: list[str]) -> np.ndarray:
 
 
 def _spans_change(axis: Axis, zone: Zone) -> bool:
-    offset = 0 if axis.zone is not None else standard_offset(zone, axis.start)
-    return changes_clock(zone, axis.start - offset, axis.end - offset)
+    offset = 0 if axis.zone is not None else zones.standard_offset(zone, axis.start)
+    return zones.changes_clock(zone, axis.start - offset, axis.end - offset)
 
 
 def _same_date(readings: np.ndarray, year: int, origin: int) -> np.ndarray:

@@ -18,14 +18,14 @@ def combine(
     tracks: Sequence[Track], options: SeriesOptions, prefix: str, notes: list[str]
 ) -> tuple[Axis, list[np.ndarray]]:
     """The span that all tracks cover, on the calendar of the first with dates, and their values."""
-    step = options.step_minutes or min(_usable_step(track.axis.step_minutes) for track in tracks)
+    step = options.step_minutes or min(_usable_step(track.step_minutes) for track in tracks)
     known = _local_zone([track for track in tracks if not track.zone_is_doubtful])
     if known and not options.timezone:
         tracks = [with_guess_settled(track, known, notes) for track in tracks]
     zone = parse_zone(options.timezone) if options.timezone else _local_zone(tracks)
     tracks = [replace(in_zone(track, zone, notes), local_zone=zone) for track in tracks]
     lead = min(tracks, key=lambda track: (track.calendar != "dated", track.is_daily))
-    if lead.axis.zone is None and not options.timezone:
+    if lead.zone is None and not options.timezone:
         zone = None
     axis = _calendar_year(options.year, step, zone) if options.year else _own_span(lead, step, zone)
     if axis.count > MAX_SERIES_STEPS:
@@ -46,24 +46,20 @@ def combine(
         raise InputError(f"{prefix}: the series share no two steps ({spans}); give the same days")
     shared = replace(axis, start=axis.start + first * step, count=stop - first)
     if shared.count < axis.count:
-        notes.append(
-            f"The series run from {show(shared.start, zone)} to {show(shared.end, zone)}, "
-            "the span that every file covers."
-        )
+        notes.append(f"The series run from {shared.span()}, the span that every file covers.")
     return shared, [values[first:stop] for values in laid]
 
 
-def only_year(track: Track, year: int) -> Track:
+def only_year(track: Track, year: int | None) -> Track:
     """The part of a dated track in one calendar year, by its own stamps."""
-    axis = track.axis
-    whole = _calendar_year(year, axis.step_minutes, axis.zone)
-    first, stop = np.searchsorted(axis.starts(), [whole.start, whole.end]).tolist()
+    if not year or track.calendar != "dated":
+        return track
+    whole = _calendar_year(year, track.step_minutes, track.zone)
+    first, stop = np.searchsorted(track.starts(), [whole.start, whole.end]).tolist()
     if stop - first < 2:
-        raise InputError(
-            f"{track.prefix}.year is {year}, but {track.file_name} covers {track.span()}"
-        )
-    part = replace(axis, start=axis.start + first * axis.step_minutes, count=stop - first)
-    return replace(track, axis=part, values=track.values[first:stop])
+        covered = f"{track.file_name} covers {track.span()}"
+        raise InputError(f"{track.prefix}.year is {year}, but {covered}")
+    return track.part(first, stop)
 
 
 def _usable_step(step_minutes: int) -> int:
@@ -89,11 +85,11 @@ def _calendar_year(year: int, step: int, zone: Zone | None) -> Axis:
 
 def _own_span(lead: Track, step: int, zone: Zone | None) -> Axis:
     """The whole steps, counted from local midnight, that lie within the track."""
-    start, end = lead.axis.start, lead.axis.end
+    start, end = lead.start, lead.end
     if lead.is_daily:
         start -= start % MINUTES_A_DAY
         end = start + MINUTES_A_DAY
-    if zone is not None and lead.axis.zone is None:
+    if zone is not None and lead.zone is None:
         start, end = instants_of(np.array([start, end]), zone)[0].tolist()
     start += -reading_of(start, zone) % step
     return Axis(start, step, max((end - start) // step, 1), zone)

@@ -8,7 +8,9 @@ from migwo_torch.errors import InputError, suggest
 from migwo_torch.io.series.align import Track
 from migwo_torch.io.series.series_file import Column, SeriesFile
 from migwo_torch.io.series.table.money import Money, money_in
-from migwo_torch.io.series.table.units import PRICE, factor_in
+from migwo_torch.io.series.table.units import PRICE
+from migwo_torch.io.series.values import Values
+from migwo_torch.io.text.words import FACTOR
 
 _UNITS = {"per_kwh": 1.0, "per_mwh": 1e-3, "cents_per_kwh": 0.01}
 _PRICE_WORD = re.compile(
@@ -30,19 +32,18 @@ def price_track(file: SeriesFile) -> tuple[Track, str | None]:
     """The file's prices on its own steps, and their currency if it names one."""
     table = file.table
     column = file.chosen() or _price_column(file)
-    timeline = file.timeline([column])
-    values = file.numbers(column)
+    values = Values(file, column, file.timeline([column]))
     labels = [*column.labels, *_labels_beside(file, column)]
     titles = [f"({text})" for remark in table.remarks for text in _IN_TITLE.findall(remark)]
     if table.options.unit is None:
-        scale = _stated_scale(file, column, values, labels, titles)
+        scale = _stated_scale(values, labels, titles)
     else:
         scale, labels = _given_scale(file, table.options.unit), [table.options.unit, *labels]
     if scale != 1:
         table.note(f"its prices are divided by {1 / scale:,.6g} to give currency per kWh")
-    prices = file.on_steps(column.name, values * scale, timeline)
+    track = Track.of(table, values.timeline, values.on_steps(scale)[:, None])
     currencies = (money_in(label).currency for label in (*labels, *titles))
-    return Track.of(table, timeline, prices[:, None]), next(filter(None, currencies), None)
+    return track, next(filter(None, currencies), None)
 
 
 def _price_column(file: SeriesFile) -> Column:
@@ -52,10 +53,8 @@ def _price_column(file: SeriesFile) -> Column:
         or file.columns
     )
     if len(columns) > 1:
-        setting = file.table.setting("column")
-        raise file.table.error(
-            f"several columns may be the price, so set {setting}; {file.choices(columns)}"
-        )
+        remedy = f"set {file.table.setting('column')}; {file.choices(columns)}"
+        raise file.table.error(f"several columns may be the price, so {remedy}")
     if len(file.columns) > 1:
         file.table.note(f"the column {columns[0].name!r} is the price")
     return columns[0]
@@ -78,20 +77,17 @@ def _given_scale(file: SeriesFile, given: str) -> float:
     return 1 / money.kwh / (money.parts or 1)
 
 
-def _stated_scale(
-    file: SeriesFile, column: Column, values: np.ndarray, labels: list[str], titles: list[str]
-) -> float:
+def _stated_scale(values: Values, labels: list[str], titles: list[str]) -> float:
     """What turns the values into currency per kWh, if the file says so and they bear it out."""
-    table = file.table
-    setting = table.setting("unit")
-    remedy = f"set {setting} to per_kwh, per_mwh or cents_per_kwh"
+    table, column = values.table, values.column
+    remedy = f"set {table.setting('unit')} to per_kwh, per_mwh or cents_per_kwh"
     own, titled = (
         [money_in(f"({text.strip('()')})" if len(text) < 9 else text) for text in texts]
         for texts in (labels, titles)
     )
     stated = [money for money in own if money.kwh] or [money for money in titled if money.kwh]
-    if factor := next(filter(None, map(factor_in, labels)), None):
-        raise table.error(f"the unit of {column.heading} has the factor {factor!r}; {remedy}")
+    if factor := next(filter(None, map(FACTOR.search, labels)), None):
+        raise table.error(f"{column.heading} has the factor {factor[0]!r}; {remedy}")
     # One label may name the money and another the energy: `Price (ct)` under `per kWh`.
     rest = (money for money in (*stated, *own, *titled) if money.parts)
     currency, parts, _ = next(rest, Money(None, None, None))
@@ -100,7 +96,7 @@ def _stated_scale(
         raise table.error(f"gives {column.name} two different units; {remedy}")
     scale = scales.pop() if scales else 1 / (parts or 1)
 
-    sizes = np.nan_to_num(np.abs(values)) * scale
+    sizes = np.nan_to_num(np.abs(values.numbers)) * scale
     usual, row = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0, int(sizes.argmax())
     found = f"{column.name} is {column.cells[row]}"
     if not stated:

@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from migwo_torch.errors import InputError
 from migwo_torch.io.series.align import Track
-from migwo_torch.io.series.fractions import as_fractions
+from migwo_torch.io.series.fractions import Profile
 from migwo_torch.io.series.series_file import Column, SeriesFile
 from migwo_torch.io.series.table.labels import refuse_directions
 from migwo_torch.io.series.table.units import KW_PER_UNIT, KWH_PER_UNIT, PROFILE_UNITS
@@ -78,9 +78,8 @@ def _report_choice(file: SeriesFile, names: dict[Column, str]) -> None:
     table, setting = file.table, file.table.setting("column")
     left_out = ", ".join([column.name for column in file.columns if column not in names][:12])
     if not names:
-        raise table.error(
-            f"no column looks like a profile; set {setting}; {file.choices(file.columns)}"
-        )
+        choices = file.choices(file.columns)
+        raise table.error(f"no column looks like a profile; set {setting}; {choices}")
     ((name, uses),) = Counter(name.lower() for name in names.values()).most_common(1)
     if uses > 1:
         raise table.error(f"two columns are named {name!r}; rename one")
@@ -112,7 +111,8 @@ def _profiles(file: SeriesFile, columns: dict[str, Column], required: Collection
     fractions, base_kw = {}, {}
     for name, column in columns.items():
         try:
-            fractions[name], base = as_fractions(file, column, timeline, is_alone=len(columns) == 1)
+            profile = Profile(file, column, timeline, is_alone=len(columns) == 1)
+            fractions[name], base = profile.fractions()
         except InputError as error:
             if name in required:
                 raise
@@ -127,7 +127,5 @@ def _profiles(file: SeriesFile, columns: dict[str, Column], required: Collection
         refuse_directions(table, file.texts)
     # A meter's readings leave the step before the first or after the last unknown.
     first, last = np.flatnonzero(~np.isnan(values).any(axis=1))[[0, -1]].tolist()
-    axis = timeline.axis
-    axis = replace(axis, start=axis.start + first * axis.step_minutes, count=last + 1 - first)
-    track = Track.of(table, replace(timeline, axis=axis), values[first : last + 1])
+    track = Track.of(table, timeline, values).part(first, last + 1)
     return Profiles(list(fractions), track, base_kw)

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.errors import InputError
-from migwo_torch.io.series.align import Track, lay_on, with_guess_settled
+from migwo_torch.io.series.align import lay_on, with_guess_settled
 from migwo_torch.io.series.combine import combine, only_year
 from migwo_torch.io.series.options import SeriesOptions, checked_options
 from migwo_torch.io.series.prices import price_track
 from migwo_torch.io.series.profiles import Profiles, all_profiles, one_profile
 from migwo_torch.io.series.series_file import open_series
-from migwo_torch.io.series.times.timeline import Axis, Guess
-from migwo_torch.io.series.times.zones import show, to_minutes
+from migwo_torch.io.series.times.timeline import Axis
+from migwo_torch.io.series.times.zones import to_minutes
 from migwo_torch.io.text.cells import FilePath
 
 MODELLED = "modelled"
@@ -52,9 +52,7 @@ def read_profiles(
     settings = checked_options(options, "profiles")
     if files is not None and not isinstance(files, Mapping):
         raise InputError(f"profiles.files is {files!r}; give a path for each profile's name")
-    entries = {
-        str(name).strip(): entry for name, entry in (files or {}).items() if entry is not None
-    }
+    entries = {str(k).strip(): entry for k, entry in (files or {}).items() if entry is not None}
     replaced = {name.lower() for name in entries}
     if len(replaced) < len(entries):
         raise InputError("profiles.files names a profile twice, in different letter case; keep one")
@@ -79,7 +77,7 @@ def read_profiles(
     frame = pd.DataFrame({name: column for name, column, _ in columns.values()}, index=axis.index())
     frame.attrs["notes"] = list(dict.fromkeys(notes))
     frame.attrs["base_kw"] = {name: base for name, _, base in columns.values() if base is not None}
-    guesses = {part.track.zone_guess for part in parts if part.track.axis.zone is not None}
+    guesses = {part.track.zone_guess for part in parts if part.track.zone is not None}
     if not settings.timezone and guesses and None not in guesses:
         frame.attrs["zone_guess"] = "clock" if "clock" in guesses else "days"
     return frame
@@ -103,18 +101,18 @@ def read_prices(
     if like is None:
         axis, (values,) = combine([track], settings, "prices", notes)
     else:
-        if settings.year and track.calendar == "dated":
-            track = only_year(track, settings.year)
+        track = only_year(track, settings.year)
         index = like.index if isinstance(like, pd.DataFrame) else like
         axis = _axis_of(index)
-        if isinstance(like, pd.DataFrame) and track.axis.zone and not track.zone_is_doubtful:
-            axis = _with_sure_zone(axis, like.attrs.get("zone_guess"), track, notes)
+        guess = like.attrs.get("zone_guess") if isinstance(like, pd.DataFrame) else None
+        if guess and track.zone and not track.zone_is_doubtful:
+            own = replace(track, **vars(axis), file_name="The profiles", prefix="profiles")
+            zone = track.local_zone or dt.UTC
+            axis = with_guess_settled(replace(own, zone_guess=guess), zone, notes)
         values = lay_on(track, axis, notes)
         if (covered := int(np.isfinite(values).sum())) == 0:
-            raise InputError(
-                f"{path}: covers {track.span()}, and the profiles {show(axis.start, axis.zone)} "
-                f"to {show(axis.end, axis.zone)}; give prices for those days"
-            )
+            spans = f"covers {track.span()}, and the profiles {axis.span()}"
+            raise InputError(f"{path}: {spans}; give prices for those days")
         if covered < axis.count:
             file.table.note(f"its prices cover {covered:,} of the profiles' {axis.count:,} steps")
     prices = pd.Series(values[:, 0], index=axis.index() if like is None else index, name="price")
@@ -146,15 +144,7 @@ def _from_entry(
     file = open_series(path, settings, prefix)
     profiles = one_profile(file, name)
     notes += file.table.notes
-    if settings.year and profiles.track.calendar == "dated":
-        return replace(profiles, track=only_year(profiles.track, settings.year))
-    return profiles
-
-
-def _with_sure_zone(axis: Axis, guess: Guess, prices: Track, notes: list[str]) -> Axis:
-    """The profiles' steps in the prices' zone, if theirs was only guessed."""
-    profiles = Track("The profiles", "profiles", axis, np.empty(0), "dated", axis.zone, guess)
-    return with_guess_settled(profiles, prices.local_zone or dt.UTC, notes).axis
+    return replace(profiles, track=only_year(profiles.track, settings.year))
 
 
 def _axis_of(index: pd.DatetimeIndex) -> Axis:

@@ -1,4 +1,4 @@
-"""One file as named columns of numbers, and those numbers on the file's own steps."""
+"""One file as its rows' stamps and its named columns of numbers."""
 
 import re
 from collections import Counter
@@ -10,6 +10,7 @@ import numpy as np
 
 from migwo_torch.errors import suggest
 from migwo_torch.io.series.options import SeriesOptions
+from migwo_torch.io.series.table import units
 from migwo_torch.io.series.table.labels import (
     holds_a_factor,
     holds_identifiers,
@@ -18,13 +19,6 @@ from migwo_torch.io.series.table.labels import (
 )
 from migwo_torch.io.series.table.layout import read_table
 from migwo_torch.io.series.table.table import Table, column_kind, is_gap
-from migwo_torch.io.series.table.units import (
-    DECORATED,
-    OTHER_QUANTITY,
-    parse_unit,
-    split_heading,
-    unit_in_cell,
-)
 from migwo_torch.io.series.times.bare import as_bare_values
 from migwo_torch.io.series.times.dates import with_dates
 from migwo_torch.io.series.times.find import find_times
@@ -32,16 +26,12 @@ from migwo_torch.io.series.times.lengths import as_blocks
 from migwo_torch.io.series.times.numbered import counted_stamps
 from migwo_torch.io.series.times.spelling import with_times_spelled_out
 from migwo_torch.io.series.times.stamps import Stamps
-from migwo_torch.io.series.times.timeline import NO_ROW, Axis, Timeline, build_timeline
-from migwo_torch.io.series.times.zones import MINUTES_A_DAY
+from migwo_torch.io.series.times.timeline import Timeline, build_timeline
 from migwo_torch.io.settings import matching
 from migwo_torch.io.text.cells import FilePath, parse_numbers
 
 _IN_BRACKETS = re.compile(r"\(([€$£]? ?[\d.,]+)\)")  # an accountant's minus
 _PLAIN = re.compile(r"[^\W\d][\w.-]*|[1-9]\d*")
-_MISSING_CODES = (-999, -9999, -99999)
-_LONGEST_STRAIGHT_FILL_MINUTES = 180
-_LARGEST_VALUE = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,22 +94,8 @@ class SeriesFile:
         """Raise if `name` is a column that holds no numbers."""
         for index in self.texts:
             heading, cells = self.table.headings[index], self.table.columns[index]
-            if name.lower() in (heading.lower(), split_heading(heading)[0].lower()):
+            if name.lower() in (heading.lower(), units.split_heading(heading)[0].lower()):
                 raise self.table.error(f"{heading} is {cells[0][:40]!r}; give numbers there", 0)
-
-    def numbers(self, column: Column) -> np.ndarray:
-        """A value for each of the table's rows, NaN where the cell says that there is none."""
-        values = parse_numbers(column.cells, self.decimal)
-        values[np.isin(values, _MISSING_CODES)] = np.nan
-        for row in np.flatnonzero(~(np.abs(values) < _LARGEST_VALUE)).tolist():
-            if not is_gap(cell := column.cells[row]):
-                mark = self.table.options.decimal
-                detail = f" with {self.table.setting('decimal')}={mark}" if mark else ""
-                raise self.table.error(
-                    f"{column.name} is {cell[:40]!r}, which is no number{detail}; correct it",
-                    row,
-                )
-        return values
 
     def timeline(self, columns: Sequence[Column]) -> Timeline:
         """The steps on which these columns have their values."""
@@ -128,29 +104,6 @@ class SeriesFile:
             rows = np.flatnonzero(is_blank).tolist()
             is_blank[rows] = [is_gap(column.cells[row]) for row in rows]
         return build_timeline(self.table, self.stamps, is_blank)
-
-    def on_steps(self, name: str, values: np.ndarray, timeline: Timeline) -> np.ndarray:
-        """The rows' values in the order of the steps, with gaps refused or filled."""
-        steps = np.where(timeline.rows == NO_ROW, np.nan, values[timeline.rows])
-        is_missing = np.isnan(steps)
-        if not is_missing.any():
-            return steps
-        is_hopeless = is_missing.mean() > 0.5
-        if is_hopeless or not self.table.options.fill_gaps:
-            remedy = f"fill it in, or set {self.table.setting('fill_gaps')}=true"
-            rows = timeline.rows[is_missing]
-            raise self.table.error(
-                f"{name} has no value (missing in {len(rows):,} of {len(steps):,} steps); "
-                + ("too many to fill, so complete the file" if is_hopeless else remedy),
-                rows.max(initial=0) if is_hopeless else rows[0],
-            )
-        return self.filled(name, steps, timeline.axis)
-
-    def filled(self, name: str, steps: np.ndarray, axis: Axis) -> np.ndarray:
-        if not (missing := np.isnan(steps).sum()):
-            return steps
-        self.table.note(f"{missing:,} missing steps of {name} are interpolated")
-        return _filled(steps, axis.step_minutes)
 
 
 def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFile:
@@ -172,10 +125,8 @@ def open_series(path: FilePath, options: SeriesOptions, prefix: str) -> SeriesFi
     numeric = _without_factors(table, numeric)
     if not numeric:
         raise table.error("has no column of values beside its times; add one, under a name")
-    columns = [
-        _column(table, index, Path(path).stem if len(numeric) == 1 else f"column_{index + 1}")
-        for index in numeric
-    ]
+    stem = Path(path).stem if len(numeric) == 1 else ""
+    columns = [_column(table, index, stem or f"column_{index + 1}") for index in numeric]
     uses = Counter(column.name.lower() for column in columns)
     columns = [c if uses[c.name.lower()] == 1 else replace(c, name=c.heading) for c in columns]
     cells = [column.cells for column in columns]
@@ -190,14 +141,14 @@ def _without_factors(table: Table, numeric: list[int]) -> list[int]:
     others = [i for i in numeric if i not in factors]
     if matching(chosen, [headings[i] for i in factors]) or not others:
         return numeric
-    if not chosen and not any(split_heading(headings[i])[1] for i in others):
+    if not chosen and not any(units.split_heading(headings[i])[1] for i in others):
         return numeric  # among fractions it is a flat profile
     for index in factors if table.options.unit is None else ():
         if not np.isin(parse_numbers(table.columns[index], "point"), (0, 1)).all():
-            units = ("per_kwh", "per_mwh") if table.is_prices else ("kWh", "kW")
+            usual = ("per_kwh", "per_mwh") if table.is_prices else ("kWh", "kW")
             raise table.error(
                 f"has a factor under {headings[index]!r}; multiply the values by it and remove "
-                f"it, or if they include it, {table.either('unit', units)}"
+                f"it, or if they include it, {table.either('unit', usual)}"
             )
     return others
 
@@ -213,42 +164,26 @@ def _column(table: Table, index: int, default_name: str) -> Column:
     heading, cells = table.headings[index], table.columns[index]
     if "(" in "".join(cells):
         cells = tuple(_IN_BRACKETS.sub(r"-\1", cell) for cell in cells)
-    name, unit = split_heading(heading)
+    name, unit = units.split_heading(heading)
     legend, caption = table.legend(heading), table.captions.get(index, "")
-    caption = caption if len(caption) > 1 and parse_unit(caption) else ""
-    unit = unit or parse_unit(legend) or parse_unit(caption)
-    example = DECORATED.fullmatch(next((cell[:60] for cell in cells if not is_gap(cell)), ""))
-    cell_unit = unit_in_cell(example[4] or example[2]) if example else None
+    caption = caption if len(caption) > 1 and units.parse_unit(caption) else ""
+    unit = unit or units.parse_unit(legend) or units.parse_unit(caption)
+    example = units.DECORATED.fullmatch(next((cell[:60] for cell in cells if not is_gap(cell)), ""))
+    cell_unit = units.unit_in_cell(example[4] or example[2]) if example else None
     in_cells = ""
     if example and cell_unit:
         in_cells = f"({example[2]}{example[4] or ''})"
 
         def bare(cell: str) -> str:
-            found = DECORATED.fullmatch(cell[:60])
+            found = units.DECORATED.fullmatch(cell[:60])
             if found and found.group(2, 4) == example.group(2, 4):
                 return found[1] + found[3]
             # A bare number among percentages may be a fraction; the mark makes it an error.
             return cell if is_gap(cell) or not cell.strip("0.,") else f"{cell} (in another unit)"
 
         cells = tuple(map(bare, cells))
-    if cell_unit == OTHER_QUANTITY and unit:
+    if cell_unit == units.OTHER_QUANTITY and unit:
         cell_unit = None  # a currency sign, under a heading that says per what
     labels = tuple(filter(None, (in_cells, heading, legend, caption)))
     heading, name = heading or default_name, name or default_name
     return Column(index, heading, name, cell_unit or unit, cells, bool(cell_unit), labels)
-
-
-def _filled(steps: np.ndarray, step_minutes: int) -> np.ndarray:
-    """Short gaps follow a straight line; long ones the same time on the days around them."""
-
-    def interpolated(values: np.ndarray) -> np.ndarray:
-        known = np.flatnonzero(~np.isnan(values))
-        return np.interp(np.arange(len(values)), known, values[known]) if len(known) else values
-
-    is_missing = np.isnan(steps)
-    gap_ids = np.cumsum(~is_missing)
-    gap_minutes = np.bincount(gap_ids, weights=is_missing)[gap_ids] * step_minutes
-    by_day, steps_a_day = steps.copy(), MINUTES_A_DAY // step_minutes
-    for step in range(min(steps_a_day, len(steps))):
-        by_day[step::steps_a_day] = interpolated(steps[step::steps_a_day])
-    return interpolated(np.where(gap_minutes > _LONGEST_STRAIGHT_FILL_MINUTES, by_day, steps))

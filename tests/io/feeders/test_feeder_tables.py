@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from migwo_torch.errors import InputError
 from migwo_torch.grid.flow import power_flow
 from migwo_torch.io.feeders.options import FeederOptions
-from migwo_torch.io.feeders.read import read_feeder
+from migwo_torch.io.feeders.read import is_opendss, read_feeder
 
 
 @pytest.fixture
@@ -266,3 +266,8 @@ def test_any_labels_order_and_direction_give_the_same_tree(tmp_path_factory, lab
     assert feeder.load_kva.tolist() == [10 * i for i in range(len(labels))]
     ends = {frozenset((line.from_bus, line.to_bus)) for line in feeder.line_data}
     assert ends == set(map(frozenset, edges))
+
+
+def test_a_text_file_is_an_opendss_script_only_if_it_reads_like_one(tmp_path):
+    assert is_opendss(write(tmp_path, "Master.txt", "Clear\nNew object=Circuit.lv basekv=11\n"))
+    assert not is_opendss(write(tmp_path, "lines.txt", f"New feeder\n{LINES}"))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from migwo_torch.errors import InputError, raise_problems
+from migwo_torch.errors import InputError
 from migwo_torch.io.feeders.draft import Draft
 from migwo_torch.io.feeders.matlab.script import Script
 from migwo_torch.io.feeders.matlab.tokens import NotUnderstoodError
@@ -47,12 +47,7 @@ def typed_matrices(text: str, source: str, draft: Draft) -> list[Sheet]:
     if "=" not in _COMMENT.sub("", text):
         return [_bare_numbers(text, source, draft)]
     program, options = _Program(text), draft.options
-    try:
-        with np.errstate(all="ignore"):
-            program.scan()
-    except InputError as error:  # a size limit
-        program.problems.append(str(error))
-    raise_problems(draft.name, program.problems)
+    program.run(draft.name)
     sheets = list(_sheets(program.typed, program.comments, source, draft))
     is_pairs = isinstance(options.sheets, Mapping)
     told = [n for names in options.sheets.values() for n in as_list(names)] if is_pairs else []
@@ -97,7 +92,7 @@ class _Program(Script):
         self.changed: dict[str, list[int]] = defaultdict(list)  # where in the text
         self._last_stop = 0
 
-    def scan(self) -> None:
+    def _read_statements(self) -> None:
         tokens = self.tokens
         while tokens.next.kind != "end":
             if tokens.accept(";", ",", "\n"):

@@ -19,12 +19,7 @@ _MOST_PROBLEMS = 20
 def interpret_case(text: str, subject: str) -> dict[str, Value]:
     """The fields of the case that the file returns, such as `bus` and `baseMVA`."""
     script = Script(text)
-    try:
-        with np.errstate(all="ignore"):  # Inf and NaN are named later, where they matter
-            script.run()
-    except InputError as error:  # a size limit
-        script.problems.append(str(error))
-    raise_problems(subject, script.problems)
+    script.run(subject)
     if len(script.outputs) > 1:  # format version 1 returns the matrices one by one
         fields = zip(("baseMVA", "bus", "gen", "branch"), script.outputs, strict=False)
         return {f: script.variables[name] for f, name in fields if name in script.variables}
@@ -46,7 +41,15 @@ class Script:
         self._structs: set[str] = set()
         self._failed: set[str] = set()
 
-    def run(self) -> None:
+    def run(self, subject: str) -> None:
+        try:
+            with np.errstate(all="ignore"):  # Inf and NaN are named later, where they matter
+                self._read_statements()
+        except InputError as error:  # a size limit
+            self.problems.append(str(error))
+        raise_problems(subject, self.problems)
+
+    def _read_statements(self) -> None:
         tokens, first = self.tokens, True
         while tokens.next.kind != "end" and len(self.problems) < _MOST_PROBLEMS:
             if tokens.accept(*_STATEMENT_ENDS):

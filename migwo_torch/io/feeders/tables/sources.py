@@ -51,19 +51,14 @@ def find_sources(
             if bus not in buses
         ]
         if marked and set(marked) != set(chosen):
-            draft.notes.append(
-                f"network.source_bus replaces the table's source, {listing(marked)}."
-            )
+            draft.note("network.source_bus replaces the table's source, {}.", listing(marked))
         return [bus for bus in chosen if bus in buses]
 
     # A class of customers may look like a bus type. That would put a source at a load, or leave
     # the head of the feeder with no type.
     loaded = {entry.bus for entry in entries if entry.load_kva}
-    typed_buses = {
-        entry.bus
-        for entry in entries
-        if entry.row.text("bus_type") or "source" in entry.row.table.columns
-    }
+    typed_buses = {e.bus for e in entries if e.row.text("bus_type")}
+    typed_buses |= {e.bus for e in entries if "source" in e.row.table.columns}
     unmarked = [bus for bus in heads if bus not in marked]
     for bus in (bus for bus in likely if bus not in heads and bus not in sure):
         if len(marked) > len(heads) or (
@@ -108,10 +103,8 @@ def _marked_sources(
     for entry, text in typed_rows:
         columns = entry.row.table.columns
         header, kind, word = columns["bus_type"].header, bus_name(text), spelled[text]
-        is_solar = (
-            not has_pq and not columns.keys() & {"voltage", "generation_p"} and header != "control"
-        )
-        if kind == _VOLTAGE_CONTROLLED_CODE or (word == "pv" and not is_solar):
+        may_hold = has_pq or columns.keys() & {"voltage", "generation_p"} or header == "control"
+        if kind == _VOLTAGE_CONTROLLED_CODE or (word == "pv" and may_hold):  # else solar
             entry.is_typed_pv = True
         elif isinstance(kind, int):
             codes[entry.bus] = kind

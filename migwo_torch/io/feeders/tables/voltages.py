@@ -12,6 +12,7 @@ from migwo_torch.io.settings import typed
 from migwo_torch.io.text.cells import is_number
 
 LineRow = tuple[BusName, BusName, Row]
+Stated = dict[BusName, tuple[float, Row]]  # in kV, with the row that says so
 
 _PHASE_KV = (0.12, 0.127, 0.22, 0.23, 0.24, 0.277, 6.35, 7.2, 7.62, 7.97, 14.4, 19.92)
 _SMALLEST_STEP = 1.15  # voltages closer than this are one level, measured or rated differently
@@ -23,7 +24,7 @@ def nominal_voltages(
 ) -> dict[BusName, float]:
     """In kV. A bus that is missing has no voltage, and a problem says so."""
     options, draft = units.options, units.draft
-    stated: dict[BusName, tuple[float, Row]] = {}
+    stated: Stated = {}
     for entry in entries:
         if not (kv := entry.row.scaled("kv", SMALLEST)):
             continue
@@ -68,11 +69,11 @@ def nominal_voltages(
             draft.refuse("no nominal voltage is stated for bus {}; set network.nominal_kv", bus)
     found = {bus: stated[bus][0] if bus in stated else default or 0 for bus in buses}
     if not column.is_named:
-        _check_levels(found, stated, lines, units, of_loads=of_loads)
+        _check_levels(found, stated, lines, units, of_loads)
     return {bus: kv for bus, kv in found.items() if kv}
 
 
-def _column(stated: dict[BusName, tuple[float, Row]]) -> Column:
+def _column(stated: Stated) -> Column:
     return next(iter(stated.values()))[1].table.columns["kv"]
 
 
@@ -88,12 +89,7 @@ def _is_phase_of(kv: float, line_kv: float) -> bool:
 
 
 def _check_levels(
-    kv: dict[BusName, float],
-    stated: dict[BusName, tuple[float, Row]],
-    lines: Sequence[LineRow],
-    units: Units,
-    *,
-    of_loads: bool,
+    kv: dict[BusName, float], stated: Stated, lines: Sequence[LineRow], units: Units, of_loads: bool
 ) -> None:
     """A column of the loads' own voltages must not turn lines into transformers."""
     column, options, draft = _column(stated), units.options, units.draft
@@ -106,10 +102,8 @@ def _check_levels(
             continue
         is_partial = of_loads or (column.is_vague and not (start in stated and end in stated))
         if is_partial or high < low * _SMALLEST_STEP or _is_phase_of(low, high):
-            draft.refuse(
-                f"{column.header!r} would make transformers of lines {{}}; {remedy}",
-                f"{start}-{end}",
-            )
+            problem = f"{column.header!r} would make transformers of lines {{}}; {remedy}"
+            draft.refuse(problem, f"{start}-{end}")
         else:
             units.guesses[f"{column.header!r} as the voltage of buses"] = remedy
 

@@ -4,8 +4,7 @@ import re
 
 from migwo_torch.io.series.table.money import money_in
 from migwo_torch.io.series.table.table import Table, is_gap
-from migwo_torch.io.series.table.units import OTHER_QUANTITY, parse_unit, split_heading
-from migwo_torch.io.text.numerals import FROM_FULL_WIDTH
+from migwo_torch.io.series.table.units import OTHER_QUANTITY, unit_named
 from migwo_torch.io.text.words import has_word
 
 _NAMES_UNITS = (
@@ -38,11 +37,6 @@ def one_label(table: Table, column: int) -> str:
                 cells.index(other),
             )
     return first
-
-
-def unit_named(label: str) -> str | None:
-    label = label[:200].translate(FROM_FULL_WIDTH)
-    return parse_unit(label) or split_heading(label)[1]
 
 
 def holds_identifiers(table: Table, column: int) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from migwo_torch.io.series.table.money import money_in
-from migwo_torch.io.text.words import FACTOR
+from migwo_torch.io.text.numerals import FROM_FULL_WIDTH
 
 KW_PER_UNIT = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 KWH_PER_UNIT = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "gwh": 1e6}
@@ -124,8 +124,10 @@ def units_in_titles(titles: Iterable[str]) -> dict[str, str]:
     return units
 
 
-def factor_in(label: str) -> str | None:
-    return found[0] if (found := FACTOR.search(label)) else None
+def unit_named(label: str) -> str | None:
+    """The unit that `label` is, or else one within it."""
+    label = label[:200].translate(FROM_FULL_WIDTH)
+    return parse_unit(label) or split_heading(label)[1]
 
 
 def minutes_named_in(label: str) -> int | None:

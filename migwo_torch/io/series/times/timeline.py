@@ -28,6 +28,9 @@ class Axis:
     step_minutes: int
     count: int
     zone: Zone | None = None
+    calendar: Calendar = "dated"
+    local_zone: Zone | None = None  # of the site, where the stamps are in another
+    zone_guess: Guess = None
 
     @property
     def end(self) -> int:
@@ -40,6 +43,9 @@ class Axis:
         """What the axis's clock shows at one of its times."""
         return reading_of(minute, self.zone)
 
+    def span(self) -> str:
+        return f"{show(self.start, self.zone)} to {show(self.end, self.zone)}"
+
     def index(self) -> pd.DatetimeIndex:
         first = to_index(np.array([self.start]))
         if self.zone is not None:
@@ -48,16 +54,12 @@ class Axis:
         return pd.date_range(first[0], periods=self.count, freq=step, name="time", unit="ns")
 
 
-@dataclass(frozen=True)
-class Timeline:
-    """Which of a table's rows holds each step of an axis."""
+@dataclass(frozen=True, kw_only=True)
+class Timeline(Axis):
+    """A file's own steps, and which of its table's rows holds each."""
 
-    axis: Axis  # in the zone of the stamps
     rows: np.ndarray  # an index into the table for each step, or NO_ROW
     row_minutes: np.ndarray  # how long each of the table's rows lasts
-    calendar: Calendar
-    local_zone: Zone | None
-    zone_guess: Guess
     knows_ends: bool  # whether the file tells when each row ends, and not only a time
 
 
@@ -115,8 +117,8 @@ def build_timeline(table: Table, stamps: Stamps, is_blank: np.ndarray) -> Timeli
     row_of_step[(starts - times[0]) // step] = their_rows
     guess: Guess = ("days" if stamps.counts_elapsed else "clock") if placement.is_guess else None
     knows_ends = at_end or stamps.marks == "numbered" or stamps.lengths is not None
-    axis = Axis(start, step, count, placement.zone)
-    return Timeline(axis, row_of_step, lengths, stamps.calendar, local_zone, guess, knows_ends)
+    axis = (start, step, count, placement.zone, stamps.calendar, local_zone, guess)
+    return Timeline(*axis, rows=row_of_step, row_minutes=lengths, knows_ends=knows_ends)
 
 
 def _each_step(

@@ -50,10 +50,7 @@ def find_tables(files: list[list[Sheet]], draft: Draft) -> tuple[list[Table], li
         if table.kind != "ties":
             account_for_columns(table)
 
-    problems = [
-        *_missing(tables, every, unknown, blocks[-1] if len(blocks) > 1 else [], draft),
-        *_absent_headers(every, draft),
-    ]
+    problems = [*_missing(tables, blocks, unknown), *_absent_headers(every, draft)]
     if problems or draft.problems or not all(t.has_lines or "bus" in t.columns for t in tables):
         # The notes so far may hold the cause, such as an assumed code page.
         draft.problems += [*problems, *(problem for t in tables for problem in t.problems)]
@@ -87,13 +84,10 @@ def _name_blank_headers(table: Table) -> None:
         table.read_header(named, given=table.is_given)
 
 
-def _missing(
-    tables: list[Table],
-    blocks: list[Table],
-    unknown: list[Table],
-    loads_file: list[Table],
-    draft: Draft,
-) -> list[str]:
+def _missing(tables: list[Table], files: list[list[Table]], unknown: list[Table]) -> list[str]:
+    """What a feeder needs and no table holds, and the blocks that are not understood."""
+    blocks, loads_file = [t for each in files for t in each], files[-1] * (len(files) > 1)
+    draft = blocks[0].draft
     lines = [table for table in tables if table.kind in ("lines", "transformers")]
     loads = [table for table in tables if table.has_loads and table.kind in ("lines", "loads")]
     problems = [
@@ -102,15 +96,15 @@ def _missing(
         if table.columns and not table.rows and not (lines if table.has_lines else loads)
     ]
     unknown = list(unknown)
+
+    def ask_header(block: Table, key: str, problem: str) -> None:
+        unknown[:] = [table for table in unknown if table is not block]
+        problems.append(f"{problem} (found: {_first_row(block)}); {_naming(block, key)}")
+
     if not lines and not problems:
         ours = [table for table in unknown if table not in loads_file]
         block = min(ours or blocks[:1], key=lambda table: table.likely_ends() is None)
-        unknown = [table for table in unknown if table is not block]
-        problems.append(
-            f"no header names the ends of a line (found: {_first_row(block)}); give the table of "
-            f"lines as network.path, with headers such as from, to, r_ohm, x_ohm, or "
-            + _naming(block, "header")
-        )
+        ask_header(block, "header", "no header names the ends of a line in network.path")
     for table in lines:
         problems += [
             f"{table.place} has no column of {quantity} among {listing(table.header)}; name it, "
@@ -122,17 +116,9 @@ def _missing(
     plants = [t for t in tables if t.kind in ("generators", "capacitors") and t.has_loads]
     if loads_file and not any(table in loads_file for table in (*loads, *plants)):
         block = next((t for t in unknown if t in loads_file), loads_file[0])
-        unknown = [table for table in unknown if table is not block]
-        problems.append(
-            f"network.loads_path has no columns of buses and loads (found: {_first_row(block)}); "
-            + _naming(block, "loads_header")
-        )
+        ask_header(block, "loads_header", "network.loads_path has no columns of buses and loads")
     elif not loads and unknown and not unknown[0].columns:
-        block = unknown.pop(0)
-        problems.append(
-            f"no header names the loads (found: {_first_row(block)}); "
-            + _naming(block, "loads_header")
-        )
+        ask_header(unknown[0], "loads_header", "no header names the loads")
     elif not loads and (titled := [t for t in (*plants, *unknown) if t.has_loads]):
         if not any(kind in (draft.options.sheets or {}) for kind in ("generators", "capacitors")):
             problems.append(
@@ -147,9 +133,8 @@ def _missing(
     for block in unknown:
         remedy = "give it known headers, such as bus, p_kw"
         if block.has_loads and "bus" in block.columns:
-            remedy = "set " + " or ".join(
-                draft.calling(k, block.name) for k in ("loads", "generators")
-            )
+            loads_or_plants = (draft.calling(kind, block.name) for kind in ("loads", "generators"))
+            remedy = f"set {' or '.join(loads_or_plants)}"
         problems.append(
             f"{block.name!r} is not understood (found: {_first_row(block)}); {remedy}, or leave "
             f"it out with {draft.calling('ignore', block.name)}"
@@ -165,8 +150,8 @@ def _naming(block: Table, key: str) -> str:
     """The remedy for a block whose columns have other names, or none."""
     usual = ["from", "to", "r_ohm", "x_ohm"] if key == "header" else ["bus", "p_kw", "q_kvar"]
     if block.header or not block.rows:
-        pairs = dict.fromkeys(usual[:2], "HEADER")
-        return f"name yours, as in {block.draft.options.remedy('columns', **pairs)}"
+        yours = block.draft.options.remedy("columns", **dict.fromkeys(usual[:2], "HEADER"))
+        return f"use headers such as {listing(usual)}, or name yours, as in {yours}"
     names = ["ignore"] * (block.likely_ends() or 0) * (key == "header") + usual
     names = (names[block.width == 1 :] + ["ignore"] * block.width)[: block.width]
     return f'name the columns of {block.name} in order, as in "network.{key}=[{",".join(names)}]"'

@@ -113,9 +113,7 @@ def _find_size(table: Table) -> None:
 
 def _account_for_numbers(table: Table, column: Column, cells: list[str]) -> None:
     header, text = column.header, plain(column.header)
-    values = [
-        parse_number(cell.partition(" ")[0]) or parse_number(cell, "point") or 0 for cell in cells
-    ]
+    values = [parse_number(c.partition(" ")[0]) or parse_number(c, "point") or 0 for c in cells]
     low, high = min(values), max(values)
     if headers.is_one_phase(header):
         return phases.refuse_unbalanced(table, column)
@@ -127,9 +125,7 @@ def _account_for_numbers(table: Table, column: Column, cells: list[str]) -> None
         meaning = headers.meaning("lines", header, "length")
         table.columns["length"] = column._replace(unit=meaning.unit if meaning else None)
         return None
-    counts_rows = len(values) == len(table.rows) > 1 and values == [
-        low + step for step in range(len(values))
-    ]
+    counts_rows = len(values) > 1 and values == [low + row for row in range(len(table.rows))]
     changes_nothing = low == high == 0 or (
         not names_a_unit(header)
         and (
@@ -153,11 +149,10 @@ def _account_for_numbers(table: Table, column: Column, cells: list[str]) -> None
     if changes_nothing or is_rating or (is_harmless(header) and not is_suspect):
         return _note(table, column)
     is_kvar, is_power = re.search(r"var\b", text), re.search(r"(?<![a-z])[km]w\b", text)
+    is_plant = words.kind_of(header) == "generators" and high > 1
     guesses = {
         "qc": is_kvar and "q" in table.columns,
-        "pg": table.has_loads
-        and not is_kvar
-        and (is_power or (words.kind_of(header) == "generators" and high > 1)),
+        "pg": table.has_loads and not is_kvar and (is_power or is_plant),
         "r": table.has_lines and "r" not in table.columns,
         "x": table.has_lines and "x" not in table.columns,
         "status": may_open_lines,
