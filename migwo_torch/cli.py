@@ -50,6 +50,9 @@ def _run(arguments: list[str]) -> int:
         raise InputError(
             "--experimental-rerun would unpickle a file; use the command in summary.json"
         )
+    flags = {argument.partition("=")[0] for argument in arguments}
+    if flags & {"-m", "--multirun"} and flags & {"-c", "--cfg", "-i", "--info"}:
+        raise InputError("--cfg and --info show one job; leave out -m, and give one value each")
     sys.argv[1:] = as_overrides(arguments)
     launch.prepare_hydra(arguments)
     try:

@@ -81,7 +81,8 @@ def suggest(value: object, choices: Iterable[object]) -> str:
 
 def named(element: str, name: object) -> str:
     """Such as "bus 7", also for a bus that is called "Bus 7"."""
-    says_so = re.search(f"(?<![a-z]){element}(?![a-z])", str(name), re.IGNORECASE)
+    nouns = "line|transformer|trafo" if element == "line" else element
+    says_so = re.search(f"(?<![a-z])({nouns})(?![a-z])", str(name), re.IGNORECASE)
     return str(name) if says_so else f"{element} {name}"
 
 

@@ -21,8 +21,12 @@ def solve_with_progress(job: Run, study: Study, day: Day) -> Schedules:
         )
     # Under a forecast, the day is searched once more with perfect foresight.
     doing, total = f"Scheduling {day.date}", study.solver.iterations
-    total = 2 * total if total and study.outlook else total
-    with progress(doing, total, "iterations", job.quiet) as advance:
+    if not total:
+        with progress(doing, 1, "horizon", job.quiet) as advance:
+            result = solve_batch(study, [day], detailed=True)
+            advance()
+        return result
+    with progress(doing, total * (1 + bool(study.outlook)), "iterations", job.quiet) as advance:
         return solve_batch(study, [day], detailed=True, on_iteration=advance)
 
 
@@ -41,4 +45,6 @@ def with_replay_script(outcome: Outcome, result: Schedules, study: Study) -> Out
         script = replay_script(demand.feeder, schedule, load - generation, demand.step_hours)
     except InputError as error:  # the results stand without it
         return replace(outcome, remarks=[*outcome.remarks, f"There is no schedule.dss: {error}."])
-    return replace(outcome, files={"schedule.dss": script.encode()})
+    said = "schedule.dss replays it in OpenDSS: compile the feeder, then redirect to that file."
+    files = {"schedule.dss": script.encode()}
+    return replace(outcome, remarks=[*outcome.remarks, said], files=files)

@@ -112,6 +112,8 @@ def optimality(days: pd.DataFrame, unit: str) -> tuple[dict[str, Any], str]:
         how = "tight" if tight else "not tight, so the optimum may be nearer"
         how = how if len(rated) == 1 else f"tight on {tight:,} of {counted(len(rated), 'day')}"
         against = f"the gap to the lower bound is {distance}, and the bound is {how}"
+    is_held = rated["reference_note"].str.contains("controls held").any()
+    against += ", with taps and capacitors held" * bool(is_held)
     reached = share(figures["saving_share"], figures["reference"])
     sentence = (
         f"It reaches {reached} of the attainable saving; {against}."

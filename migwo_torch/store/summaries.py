@@ -102,7 +102,7 @@ def read_curves(root: Path, job: Job) -> pd.DataFrame:
     return best.assign(run=1, evaluations=best["iteration"] * pack)  # as release 0.1.0 spent them
 
 
-def _overrides_of(job: Job) -> dict[str, Any]:
+def typed_settings(job: Job) -> dict[str, Any]:
     pairs = (override.lstrip("+").partition("=") for override in job.get("overrides", ()))
     return {key: _typed(text) for key, _, text in pairs}
 
@@ -127,7 +127,7 @@ def _left_unset(job: Job, key: str) -> Any:
 
 
 def results_table(jobs: list[Job]) -> pd.DataFrame:
-    given = [_overrides_of(job) for job in jobs]
+    given = [typed_settings(job) for job in jobs]
     keys = dict.fromkeys(key for own in given for key in own)
     rows = [
         {key: own[key] if key in own else _left_unset(job, key) for key in keys}

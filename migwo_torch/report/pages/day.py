@@ -30,9 +30,24 @@ def schedule_tables(result: Schedules) -> dict[str, pd.DataFrame]:
     }
 
 
+def extremes(steps: pd.DataFrame) -> dict[str, float]:
+    """With and without the batteries, over the steps that converged."""
+    kinds = {
+        "min_voltage_pu": ("min_voltage_pu", "min"),
+        "max_voltage_pu": ("max_voltage_pu", "max"),
+        "peak_kw": ("source_kw", "max"),
+    }
+    return {
+        prefix + name: steps[prefix + column].agg(extreme)
+        for name, (column, extreme) in kinds.items()
+        for prefix in ("base_", "")
+    }
+
+
 def day_outcome(result: Schedules, study: Study, read: Reading, days: int) -> Outcome:
     goal, net = Goal(study.objective_name, read.currency), net_days(result.days)
     day: dict[Any, Any] = net.to_dict("records")[0] | totals(net)
+    day |= result.steps[["base_max_voltage_pu", "max_voltage_pu"]].max(skipna=False).to_dict()
     count = len(study.batteries)
     subject = "the battery" if count == 1 else f"the set of {count} batteries"
     when = f"On {day['date']}" if days == 1 else f"Over {days} days from {day['date']}"
@@ -69,7 +84,7 @@ def day_outcome(result: Schedules, study: Study, read: Reading, days: int) -> Ou
     }
     outcome = Outcome(
         headline,
-        _overview(day, steps, study, goal),
+        _overview(day, study, goal),
         figures,
         schedule_tables(result) | {"steps": steps, "convergence": result.convergence},
         foresight_plots({"": day}, goal)
@@ -81,10 +96,7 @@ def day_outcome(result: Schedules, study: Study, read: Reading, days: int) -> Ou
     return with_phases(outcome, steps, result.nodes)
 
 
-def _overview(day: dict[Any, Any], steps: pd.DataFrame, study: Study, goal: Goal) -> pd.DataFrame:
-    highest = steps[["base_max_voltage_pu", "max_voltage_pu"]].max(skipna=False)
-    day = day | highest.to_dict()
-
+def _overview(day: dict[Any, Any], study: Study, goal: Goal) -> pd.DataFrame:
     def both(title: str, key: str, decimals: int = 2) -> tuple[str, str, str]:
         return title, number(day[f"base_{key}"], decimals), number(day[key], decimals)
 

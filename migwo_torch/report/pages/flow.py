@@ -48,7 +48,7 @@ def flow_outcome(
         }
     else:
         figures |= {
-            "loss_kwh": steps["loss_kw"].sum() * step_hours,
+            "loss_kwh": steps["loss_kw"].sum(min_count=1) * step_hours,
             "steps": len(steps),
             "diverged_steps": diverged,
         }

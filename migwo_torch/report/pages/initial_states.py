@@ -8,7 +8,7 @@ import pandas as pd
 
 from migwo_torch.report.drawing import hour_axis, label, legend, line_style
 from migwo_torch.report.outcome import Outcome, Plot
-from migwo_torch.report.pages.day import schedule_tables
+from migwo_torch.report.pages.day import extremes, schedule_tables
 from migwo_torch.report.pages.foresight import foresight_plots, foresight_remarks
 from migwo_torch.report.pages.phases import with_phases
 from migwo_torch.report.reading import Reading
@@ -40,6 +40,10 @@ def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
     ) + f" The limits are not met from {', '.join(broken)}." * bool(broken)
     rating, sentence = optimality(chosen, goal.unit)
     violations = violations_from(result.violations, best["soc0"])
+    steps, nodes = (
+        table[table["soc0"] == best["soc0"]] if len(table) else table
+        for table in (result.steps, result.nodes)
+    )
     overview = pd.DataFrame(
         {
             "SOC0": days["soc0"].map("{:g}".format),
@@ -56,6 +60,7 @@ def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
         "date": best["date"],
         "best_soc0": best["soc0"],
         **found,
+        **extremes(steps),
         "feasible": best["feasible"],
         **goal.figures(),
         **rating,
@@ -91,10 +96,6 @@ def soc0_outcome(result: Schedules, study: Study, read: Reading) -> Outcome:
         ],
         overview_note=f"Without a battery: {goal.amount(found['base_objective'])}."
         + " The figures are net of restoring each initial SOC." * bool(days["refill"].any()),
-    )
-    steps, nodes = (
-        table[table["soc0"] == best["soc0"]] if len(table) else table
-        for table in (result.steps, result.nodes)
     )
     return with_phases(outcome, steps, nodes)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from migwo_torch.report.outcome import Outcome, Section
-from migwo_torch.report.pages.day import schedule_tables
+from migwo_torch.report.pages.day import extremes, schedule_tables
 from migwo_torch.report.pages.foresight import foresight_plots, foresight_remarks
 from migwo_torch.report.pages.phases import with_phases
 from migwo_torch.report.pages.year_plots import planning_plots, state_plots
@@ -59,7 +59,7 @@ def year_outcome(result: Schedules, year: Year, notes: list[str]) -> Outcome:
     )
     violations = violations_from(result.violations, soc0)
     found = _figures(net, schedule, violations, year)
-    found |= _extremes(steps) | {"days": len(own), "diverged_days": len(own) - len(net)}
+    found |= extremes(steps) | {"days": len(own), "diverged_days": len(own) - len(net)}
     months = _by_month(net, schedule, violations, year)
     rating, sentence = optimality(own, goal.unit)
     shares = days[["saving_share", "unpolished_saving_share"]].mean()
@@ -81,6 +81,12 @@ def year_outcome(result: Schedules, year: Year, notes: list[str]) -> Outcome:
             "days.csv."
         )
     remarks += unpriced_remark(goal, own.loc[net.index])
+    safest = states.loc[states["infeasible_days"].idxmin()]
+    if safest["infeasible_days"] < found["infeasible_days"]:
+        remarks.append(
+            f"The initial SOC is chosen by {goal.name} alone. From {safest['soc0']:g}, the limits "
+            f"are not met on {counted(int(safest['infeasible_days']), 'day')}."
+        )
     figures = {
         "recommended_soc0": soc0,
         **found,
@@ -143,19 +149,6 @@ def _figures(
     }
 
 
-def _extremes(steps: pd.DataFrame) -> dict[str, float]:
-    kinds = {
-        "min_voltage_pu": ("min_voltage_pu", "min"),
-        "max_voltage_pu": ("max_voltage_pu", "max"),
-        "peak_kw": ("source_kw", "max"),
-    }
-    return {
-        prefix + name: steps[prefix + column].agg(extreme)
-        for name, (column, extreme) in kinds.items()
-        for prefix in ("base_", "")
-    }
-
-
 def _by_month(
     net: pd.DataFrame, schedule: pd.DataFrame, violations: pd.DataFrame, year: Year
 ) -> pd.DataFrame:
@@ -208,7 +201,7 @@ def _overview(found: dict[str, Any], goal: Goal) -> pd.DataFrame:
         both("Days over the limits", "infeasible_days", 0),
         both("Hours over the limits", "infeasible_hours", 1),
         ("Energy delivered (kWh)", "", number(found["delivered_kwh"], 0)),
-        ("Full cycles (that, over the capacity)", "", number(found["full_cycles"], 1)),
+        ("Full cycles", "", number(found["full_cycles"], 1)),
     ]
     return pd.DataFrame(rows, columns=["", "Without battery", "With battery"])
 

@@ -1,5 +1,6 @@
 """A sweep's jobs, grouped by their settings, and which of them can be compared."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 
 from migwo_torch.report.savings import Goal
 from migwo_torch.store.files import FINISHED
-from migwo_torch.store.summaries import Job
+from migwo_torch.store.summaries import Job, typed_settings
 
 
 class Figure(NamedTuple):
@@ -54,6 +55,8 @@ FIGURES = {
 }
 # Jobs that differ in one of these answer different questions, so none of them is "the best".
 _QUESTION_KEYS = ("task", "objective", "task.days", "task.start", "task.end", "task.part")
+_NO_SEARCH = ("exact", "newton")  # these have no polish, and no effort to compare
+MOST_KEYS = 3  # more settings share one column
 _CHOICES = {"best_bus": "Best bus", "best_soc0": "Best SOC0", "recommended_soc0": "Best SOC0"}
 
 
@@ -62,9 +65,8 @@ class Experiment:
     """`settings` and `done` share the index of the results table.
 
     `done` has the `FIGURES` of the finished jobs. Its `group` names a job's settings but the
-    seed, and is made of a `question` and a `choice`. Jobs with one question have savings that can
-    be ranked; those with one `problem` also have the same figure without a battery, so their
-    objectives can be.
+    seed. Jobs with one `question` have savings that can be ranked; those with one `problem` also
+    have the same figure without a battery, so their objectives can be.
     """
 
     settings: pd.DataFrame  # as text, those that vary
@@ -88,16 +90,17 @@ class Experiment:
     def names(self, keys: list[str]) -> pd.Series:
         return _names(self.settings[keys])
 
+    def told_apart(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """`rows`, with the settings that they `share`, and the `choice` that each is."""
+        varies = self.settings.loc[rows.index, self.keys].nunique() > 1
+        share, choice = (self.names(list(varies.index[varies == flag])) for flag in (False, True))
+        return rows.assign(share=share, choice=choice)
+
 
 def build_experiment(
     table: pd.DataFrame, jobs: list[Job], curves: Mapping[int, pd.Series]
 ) -> Experiment:
-    settings = table.iloc[:, : list(table).index("status")].map(_shown)
-    settings = settings.rename(columns={"objective_name": "objective"})
-    settings = settings.loc[:, settings.nunique() > 1]
-    names = _names(settings)
-    if names.duplicated().any():  # a folder of runs may hold one command twice
-        settings["repeat"] = (names.groupby(names).cumcount() + 1).astype(str)
+    settings = _varying_settings(table, jobs)
     finished = table.index[table["status"] == FINISHED]
     said = pd.DataFrame([jobs[row] for row in finished], finished)
     done = said.reindex(
@@ -106,16 +109,17 @@ def build_experiment(
     kept = ("task", "feasible", "unpolished_feasible", "reference", "refill", "stored_change_kwh")
     done = done.join(said.reindex(columns=[*kept, *_CHOICES], fill_value=None))
     done["goal"] = pd.Series([_goal(jobs[row]) for row in finished], finished, object)
+    done["diverges"] = pd.Series([_diverges(jobs[row]) for row in finished], finished, bool)
+    solvers = [jobs[row].get("inputs", {}).get("optimizer.name") for row in finished]
+    done.loc[[name in _NO_SEARCH for name in solvers], [BEFORE, "evaluations"]] = np.nan
     keys = settings.columns.drop("seed", errors="ignore")
     asked = keys.intersection(_QUESTION_KEYS, sort=False)
-    if done.groupby(_names(settings[asked]))["goal"].nunique().max() > 1:  # as for two currencies
-        asked = keys
-    for column, chosen in (("group", keys), ("question", asked), ("choice", keys.drop(asked))):
-        done[column] = _names(settings[chosen])[finished]
-    same = [
-        done["question"],
-        *(done[f"{view}base_objective"].round(6) for view in ("", "planned_")),
-    ]
+    done["group"] = _names(settings[keys])[finished]
+    # Another setting, such as `experiment` or a file, can change the task, currency or span too.
+    span = said.reindex(columns=["days"])["days"]
+    same = [_names(settings[asked])[finished], done["task"], done["goal"].map(str), span]
+    done["question"] = done.groupby(same, dropna=False, sort=False).ngroup()
+    same += [done[f"{view}base_objective"].round(6) for view in ("", "planned_")]
     done["problem"] = done.groupby(same, dropna=False, sort=False).ngroup()
     experiment = Experiment(settings, table["status"], done, curves)
     done["equal_effort_evaluations"] = float("nan")
@@ -123,6 +127,30 @@ def build_experiment(
         for _, rows in done.loc[list(curves)].groupby("problem"):
             _compare_at_equal_effort(done, rows, curves)
     return experiment
+
+
+def _varying_settings(table: pd.DataFrame, jobs: list[Job]) -> pd.DataFrame:
+    settings = table.iloc[:, : list(table).index("status")].map(_shown)
+    settings = settings.rename(columns={"objective_name": "objective"})
+    settings = settings.loc[:, settings.nunique() > 1].apply(_without_folders)
+    if settings.shape[1] > MOST_KEYS:  # of unlike runs, each is known by what was typed for it
+        typed = [[key in typed_settings(job) for key in settings] for job in jobs]
+        settings = settings.where(np.array(typed), "")
+    names = _names(settings)
+    if names.duplicated().any():  # a folder of runs may hold one command twice
+        settings["repeat"] = (names.groupby(names).cumcount() + 1).astype(str)
+    return settings
+
+
+def _without_folders(values: pd.Series) -> pd.Series:
+    """Files by their names alone, where that tells them apart."""
+    names = values.map(lambda value: re.sub(r"^[^\[{]*[/\\](?=[^/\\]+\.\w+$)", "", value))
+    return names if names.nunique() == values.nunique() else values
+
+
+def _diverges(job: Job) -> bool:
+    whole = job.get("converged") is False or job.get("schedule_status") == "diverged"
+    return whole or bool(job.get("diverged_days"))
 
 
 def coincide(rows: pd.DataFrame, figure: str, other: str) -> bool:

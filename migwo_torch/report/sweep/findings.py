@@ -4,13 +4,12 @@ import pandas as pd
 
 from migwo_torch.report.pages.foresight import foresight_remarks
 from migwo_torch.report.savings import Goal, unpriced_remark
-from migwo_torch.report.sweep.experiment import BEFORE, EQUAL_EFFORT, FIGURES, Experiment, is_repeat
+from migwo_torch.report.sweep.experiment import BEFORE, EQUAL_EFFORT, FIGURES, Experiment, coincide
 from migwo_torch.report.sweep.statistics import SIGNIFICANCE, comparisons, ranking
 from migwo_torch.report.wording import counted, number
 
 _MOST_IN_HEADLINE = 4
 _MOST_REMARKS = 8
-_TOO_FEW_SEEDS = 3  # against as many, the smallest p is 0.1
 _PEAK_OF = {"year": " on the average day", "siting": ", summed over the days,"}
 
 
@@ -22,21 +21,12 @@ def findings(
     answers: list[str] = []
     stages: list[str] = []
     for figure, rows in comparisons(experiment):
-        ranked, question = ranking(rows, figure), rows["question"].iloc[0]
+        ranked, share = ranking(rows, figure), rows["share"].iloc[0]
         if figure == "saving":
-            said, into = (
-                " ".join(
-                    filter(
-                        None, [_saving(rows, ranked, tests) if len(ranked) else "", _extremes(rows)]
-                    )
-                ),
-                answers,
-            )
-        else:
-            is_wanted = len(ranked) > 1 and experiment.compares_methods
-            said, into = _stage(figure, rows, ranked, tests) if is_wanted else "", stages
-        if said:
-            into.append(f"With {question}, {said[0].lower()}{said[1:]}" if question else said)
+            said = [_saving(rows, ranked, tests)] if len(ranked) else []
+            answers += _with(share, said + _extremes(rows))
+        elif len(ranked) > 1 and experiment.compares_methods:
+            stages += _with(share, [_stage(figure, rows, ranked, tests)])
     stages = _foresight(done) + stages
     headline = [f"{len(done)} of {counted(len(experiment.status), 'job')} finished."]
     answers = merged or answers  # a part of a year answers nothing
@@ -44,15 +34,25 @@ def findings(
         headline, answers = headline + answers, []
     if broken := int(done["feasible"].eq(False).sum()):
         headline.append(f"The limits are not met in {counted(broken, 'job')}.")
+    if diverging := int(done["diverges"].sum()):
+        headline.append(
+            f"The load flow diverges in {counted(diverging, 'job')}; those steps or days are left "
+            "out of the figures."
+        )
     remarks = answers + stages
     if (hidden := len(remarks) - _MOST_REMARKS) > 0:
         remarks[_MOST_REMARKS:] = [f"{counted(hidden, 'more comparison')}: see the tables."]
-    is_small = done.groupby("group").size().max() <= _TOO_FEW_SEEDS
-    if is_small and tests["p_holm"].min() >= SIGNIFICANCE:
-        remarks.append("So few seeds can hardly show a significant difference; run four or more.")
+    if (tests["p_holm"][tests["win_share"] == 1] >= SIGNIFICANCE).any():
+        remarks.append("With so few seeds, even winning with each is not significant; run more.")
     for goal, rows in done.groupby("goal", sort=False):
         remarks += unpriced_remark(Goal(*goal), rows)
     return " ".join(headline), list(dict.fromkeys(remarks))
+
+
+def _with(settings: str, sentences: list[str]) -> list[str]:
+    """The sentences as one remark, under the settings that they hold for."""
+    said = " ".join(sentences)
+    return [f"With {settings}, {said[:1].lower()}{said[1:]}" if settings else said] * bool(said)
 
 
 def _saving(rows: pd.DataFrame, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
@@ -77,7 +77,7 @@ def _stage(figure: str, rows: pd.DataFrame, ranked: pd.DataFrame, tests: pd.Data
     when, what = f"At equal effort ({effort} evaluations)", "fitness"
     what += " (not net of restoring the SOC)" * bool(rows["refill"].astype(float).abs().max() > 0)
     if figure == BEFORE:
-        is_equal = rows[EQUAL_EFFORT].notna().all() and is_repeat(rows, EQUAL_EFFORT)
+        is_equal = coincide(rows, BEFORE, EQUAL_EFFORT)
         when = "Before the polish" + f", at equal effort ({effort} evaluations)" * bool(is_equal)
         what = f"figure for {goal.name}"
     return (
@@ -97,7 +97,9 @@ def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
     tied, rest = shown[shown == shown.iloc[0]], shown[shown != shown.iloc[0]]
     said = f"with {ranked.at[tied.index[0], 'choice']}"
     if len(tied) == len(ranked):
-        said = f"the same with all {len(tied)} choices of settings"
+        said = (
+            f"the same with {'both' if len(tied) == 2 else f'all {len(tied)}'} choices of settings"
+        )
     elif len(tied) > 1:
         said += f" and {counted(len(tied) - 1, 'other choice')} of settings alike"
     if rest.empty:
@@ -113,22 +115,29 @@ def _against(figure: str, ranked: pd.DataFrame, tests: pd.DataFrame) -> str:
 
 def _foresight(done: pd.DataFrame) -> list[str]:
     return [
-        f"With {name}, t{said[1:]}" if name else said
+        said
         for name, rows in done.dropna(subset="planned_saving").groupby("group", sort=False)
-        for said in foresight_remarks(rows.mean(numeric_only=True), rows["goal"].iloc[0])
+        for said in _with(
+            str(name), foresight_remarks(rows.mean(numeric_only=True), rows["goal"].iloc[0])
+        )
     ]
 
 
-def _extremes(rows: pd.DataFrame) -> str:
+def _extremes(rows: pd.DataFrame) -> list[str]:
     """What the jobs answer apart from a saving."""
     means = rows.groupby("choice", sort=False)[list(FIGURES)].mean()
+    money = f" {getattr(rows['goal'].iloc[0], 'currency', None) or ''}".rstrip()
     extremes = [
-        ("highest net present value is", "npv", "", False),
+        ("highest net present value is", "npv", money, False),
+        ("largest number of functions that MIGWO wins is", "migwo_better", "", False),
+        ("largest number of functions that yours wins is", "custom_better", "", False),
         ("largest capacity that every bus can host is", "hosting_kw", " kW", False),
         ("smallest battery that is enough has", "capacity_kwh", " kWh", True),
     ]
     if rows["task"].eq("power_flow").all():
-        loss = ("loss_kwh", " kWh") if means["loss_kwh"].notna().all() else ("loss_kw", " kW")
+        loss = ("loss_kwh", " kWh") if means["loss_kwh"].notna().any() else ("loss_kw", " kW")
+        # Losses that leave out the heaviest steps would look like the lowest.
+        means[loss[0]] = means[loss[0]].mask(rows.groupby("choice")["diverges"].any())
         extremes = [
             ("lowest voltage is", "min_voltage_pu", " pu", True),
             ("highest voltage is", "max_voltage_pu", " pu", False),
@@ -142,4 +151,4 @@ def _extremes(rows: pd.DataFrame) -> str:
             shown = [number(value, FIGURES[figure].decimals) for value in values]
             where = f", with {values.index[0]}" * (shown[0] != shown[-1])
             said.append(f"The {words} {shown[0]}{unit}{where}.")
-    return " ".join(said)
+    return said + ["Nothing pays."] * bool(means["npv"].max() < 0)

@@ -12,6 +12,7 @@ from migwo_torch.report.sweep.experiment import (
     BEFORE,
     EQUAL_EFFORT,
     FIGURES,
+    MOST_KEYS,
     Experiment,
     build_experiment,
     choices_made,
@@ -27,7 +28,6 @@ from migwo_torch.store.summaries import Job
 _VIOLATION_COLUMNS = ["job", "time", "kind", "element", "name", "value", "limit", "excess"]
 _STAGES = {AFTER: "final", "saving": "final", BEFORE: "before polish", EQUAL_EFFORT: "equal effort"}
 _MOST_FAILURES = 10
-_MOST_KEYS = 3  # more settings share one column
 
 
 def sweep_outcome(
@@ -89,11 +89,12 @@ def _note(experiment: Experiment) -> str:
     said += [f"The objective is {goals[0].name}."] if len(goals) == 1 else []
     refilled = experiment.done["refill"].astype(float).abs().max() > 0
     but = ", but not at equal effort" * (EQUAL_EFFORT in _worth_showing(experiment))
-    return " ".join(said + [f"It is net of restoring the initial SOC{but}."] * bool(refilled))
+    net = f"Figures with the battery are net of restoring the initial SOC{but}."
+    return " ".join(said + [net] * bool(refilled))
 
 
 def _key_columns(experiment: Experiment, rows: pd.Index) -> pd.DataFrame:
-    if len(experiment.keys) > _MOST_KEYS:
+    if len(experiment.keys) > MOST_KEYS:
         return pd.DataFrame({"Settings": experiment.names(experiment.keys)[rows]})
     return experiment.settings.loc[rows, experiment.keys]
 

@@ -11,6 +11,7 @@ from migwo_torch.report.sweep.experiment import BEFORE, EQUAL_EFFORT, FIGURES, E
 SIGNIFICANCE = 0.05
 _TEST_COLUMNS = ["figure", "group", "other", "difference", "win_share", "p_value", "p_holm"]
 _MOST_GROUPS_PAIRED = 30  # more are each tested against the best alone
+_DIGITS = 7  # of the objective; results that agree to these are a tie
 _MOST_POINTS = 200  # of a band
 
 
@@ -33,10 +34,11 @@ def ranking(rows: pd.DataFrame, figure: str) -> pd.DataFrame:
 
 def comparisons(experiment: Experiment) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each figure that ranks groups, with each set of jobs that it may rank."""
-    done = experiment.done
-    yield from (("saving", rows) for _, rows in done.groupby("question", sort=False))
-    for _, rows in done.groupby("problem"):
-        yield from ((stage, rows) for stage in (BEFORE, EQUAL_EFFORT) if not is_repeat(rows, stage))
+    for _, rows in experiment.done.groupby("question"):
+        yield "saving", experiment.told_apart(rows)
+    for _, rows in experiment.done.groupby("problem"):
+        stages = (stage for stage in (BEFORE, EQUAL_EFFORT) if not is_repeat(rows, stage))
+        yield from ((stage, experiment.told_apart(rows)) for stage in stages)
 
 
 def group_table(experiment: Experiment) -> pd.DataFrame:
@@ -71,7 +73,10 @@ def rank_sum_table(experiment: Experiment) -> pd.DataFrame:
         groups = ranking(rows, figure).query("seeds > 1").index
         pairs = list(combinations(groups, 2))
         pairs = pairs if len(groups) <= _MOST_GROUPS_PAIRED else pairs[: len(groups) - 1]
-        values = {name: each.dropna() for name, each in rows.groupby("group")[figure]}
+        # Polished results differ by rounding alone, which would otherwise win every pair.
+        size = rows[["objective", "base_objective"]].abs().max().max()
+        rounded = rows[figure].round(_DIGITS - len(f"{size:.0f}"))
+        values = {name: each.dropna() for name, each in rounded.groupby(rows["group"])}
         found = [_rank_sum(figure, values[group], values[other]) for group, other in pairs]
         adjusted = _holm(np.array([test[-1] for test in found]))
         tests += [
