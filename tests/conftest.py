@@ -48,6 +48,8 @@ def migwo(tmp_path, monkeypatch, capsys):
     `plots="dry"` runs the drawing code but rasterises nothing, which is several times quicker.
     """
     monkeypatch.chdir(tmp_path)
+    # To look for `hydra.mode`, which no test sets, Hydra would compose the config a second time.
+    monkeypatch.setattr("hydra._internal.hydra.Hydra.get_mode", lambda *_, **__: None)
 
     def run(*arguments, folder="run", small=True, plots=False, may_fail=False):
         sweep = "-m" in arguments

@@ -60,6 +60,8 @@ def worst_violation(violations: pd.DataFrame) -> str:
             described.append(f"the load flow diverges{when}")
         else:
             what = _EXCESS[row["kind"]].format(row["excess"])
+            if row["kind"] == "overcurrent":
+                what += f" ({percent(row['value'] / row['limit'], 1)} loading)"
             described.append(f"{what} at {named(row['element'], row['name'])}{when}")
     return "; ".join(described)
 

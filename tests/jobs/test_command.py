@@ -46,6 +46,10 @@ def test_a_network_path_reaches_the_reader_whole(migwo):
     assert table["folder"][1].startswith("network.path_b.m_")
 
 
+def test_the_config_of_a_sweep_cannot_be_shown(migwo):
+    assert "leave out -m" in migwo("-m", "seed=1,2", "--cfg=job").err
+
+
 def test_a_missing_launcher_names_what_to_install():
     from hydra.errors import MissingConfigException
 
@@ -60,6 +64,7 @@ def test_a_missing_launcher_names_what_to_install():
 def test_a_bus_is_not_called_a_bus_twice(migwo, town):
     names = [named("bus", name) for name in (7, "Bus 99", "MV1.101 Bus 15", "bus7", "Busan")]
     assert names == ["bus 7", "Bus 99", "MV1.101 Bus 15", "bus7", "bus Busan"]
+    assert named("line", "transformer.t1") == "transformer.t1"
     run = migwo(*town, "network.min_voltage_pu=0.99", "optimizer=exact")
     assert "Battery at Bus 99" in run.out and "bus Bus" not in run.out
 

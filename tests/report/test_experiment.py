@@ -45,8 +45,10 @@ def store(tmp_path):
 
 
 @pytest.fixture
-def summarize(migwo, tmp_path):
-    def run():
+def summarize(migwo, tmp_path, monkeypatch):
+    def run(draws=False):
+        if not draws:
+            monkeypatch.setattr("migwo_torch.report.style.render", lambda *_: {"png": b""})
         done = migwo("summarize", "all", folder="all", plots="dry")
         done.page = Page(tmp_path / "all" / "report.html")
         done.table = lambda name: pd.read_csv(tmp_path / "all" / f"{name}.csv")
@@ -64,7 +66,7 @@ def test_seeds_are_grouped_and_the_luckiest_is_not_the_headline(store, summarize
     for name, values in final.items():
         for seed, value in enumerate(values):
             store(f"optimizer={name} seed={seed}", value, value + 3, [[1e9, 120, value + 3]])
-    run = summarize()
+    run = summarize(draws=True)
     assert (
         "largest mean saving in line losses over 5 seeds is 8.00 kWh (8.00 % of 100.00 kWh without "
         "a battery), with optimizer=steady; next is 7.00, with optimizer=lucky (not significant"
@@ -94,7 +96,7 @@ def test_searches_are_compared_at_equal_effort(store, summarize):
     store("optimizer=large", 80, curves=[[98, 97, 85, 80]], pack=20)
     store("optimizer=twice", 81, curves=[[99, 96, 90, 81], [99, 95.5, 91, 82]], pack=10)
     store("optimizer=exact", 79)
-    run = summarize()
+    run = summarize(draws=True)
     assert run.table("results")["equal_effort_fitness"].tolist()[:3] == [94, 97, 95.5]
     assert (
         "At equal effort (40 evaluations), the lowest fitness is 94.00 kWh, with optimizer=s"
@@ -129,7 +131,7 @@ def test_few_seeds_are_said_to_be_few(store, summarize):
     for seed in (1, 2):
         for capacity in (1, 2):
             store(f"seed={seed} battery.capacity_kwh={capacity}", 90 + seed - 5 * capacity)
-    assert "So few seeds" in summarize().out
+    assert "With so few seeds" in summarize().out
 
 
 def test_one_command_over_seeds_gives_its_range(store, summarize):
@@ -141,6 +143,36 @@ def test_one_command_over_seeds_gives_its_range(store, summarize):
     )
 
 
+def test_rounding_errors_win_no_test(store, summarize):
+    for seed in range(5):
+        store(f"optimizer=a seed={seed}", 90 + 1e-9 * seed)
+        store(f"optimizer=b seed={seed}", 90 + 1e-8 + 1e-9 * seed)
+    assert summarize().table("rank_sum")[["win_share", "p_value"]].to_numpy().tolist() == [[0.5, 1]]
+
+
+def test_a_long_study_is_not_ranked_against_a_day(store, summarize):
+    store("experiment=a", 90, days=1)
+    store("experiment=b", 50, days=365, task="siting")
+    assert "With experiment=a, the saving in line losses is 10.00 kWh" in summarize().out
+
+
+def test_each_stage_names_its_case_and_leaves_out_what_does_not_search(store, summarize):
+    for file, base in (("data/a.csv", 100), ("data/b.csv", 200)):
+        for name, before in (("gwo", 95), ("migwo", 93), ("exact", 90)):
+            about = {"base_objective": base, "inputs": {"optimizer.name": name}}
+            store(f"profiles.path={file} optimizer={name}", 90, before, **about)
+    assert (
+        "With profiles.path=b.csv, before the polish, the lowest figure for line losses is 93.00 "
+        "kWh, with optimizer=migwo; next is 95.00, with optimizer=gwo."
+    ) in summarize().out
+
+
+def test_a_sweep_says_when_nothing_pays(store, summarize):
+    for cost in (1, 2):
+        store(f"economics.cost_per_kwh={cost}", 90, objective_name="cost", currency="$", npv=-cost)
+    assert "value is -1 $, with economics.cost_per_kwh=1. Nothing pays." in summarize().out
+
+
 def test_what_is_left_out_of_a_large_sweep_is_said(store, summarize):
     for part in range(12):
         store(f"task.part={part} a=1 b={part} c={part} d={part}", 90)
@@ -149,7 +181,7 @@ def test_what_is_left_out_of_a_large_sweep_is_said(store, summarize):
     run = summarize()
     assert "4 more comparisons" in run.out and "2 more jobs did not finish" in run.out
     assert "repeat=2" in run.page.column("Settings")[-1]
-    assert "the same with all 2 choices" in run.out
+    assert "the same with both choices" in run.out
 
 
 def test_a_wide_table_is_split_and_a_long_one_says_so():
@@ -162,15 +194,23 @@ def test_a_wide_table_is_split_and_a_long_one_says_so():
 
 def test_a_load_flow_sweep_shows_both_extremes_and_the_loading(migwo, town):
     pv = "network.generators=[{bus:Farm,rated_kw:900}]"
-    scales = ["network.load_scale=0.1,1,90", "network.max_current_a=100"]
-    run = migwo("-m", *town, "task=power_flow", "task.series=false", pv, *scales)
+    scales = ["network.load_scale=0.1,1,900", "network.max_current_a=100"]
+    run = migwo("-m", *town, "task=power_flow", pv, *scales)
     page, jobs = Page(run.folder / "report.html"), pd.read_csv(run.folder / "results.csv")["folder"]
     buses, lines = (
         [pd.read_csv(run.folder / job / name) for job in jobs[:2]]
         for name in ("buses.csv", "lines.csv")
     )
-    highest = [f"{table['voltage_pu'].max():.4f}" for table in buses]
+    highest = [f"{table['max_voltage_pu'].max():.4f}" for table in buses]
     assert page.column("Highest voltage (pu)") == [*highest, "n/a"]
     assert page.column("Lowest voltage (pu)")[1] == f"{buses[1]['voltage_pu'].min():.4f}"
     assert page.column("Highest loading (%)")[1] == f"{lines[1]['current_a'].max():.1f}"
     assert f"highest voltage is {highest[0]} pu, with network.load_scale=0.1" in run.out
+    assert page.column("Line losses (kWh)")[2] == "n/a" and "diverges in 1 job" in run.out
+
+
+def test_losses_that_leave_out_steps_are_not_the_lowest(store, summarize):
+    flow = {"task": "power_flow", "objective": None, "base_objective": None}
+    store("network.load_scale=1", 50, **flow, converged=True)
+    store("network.load_scale=9", 20, **flow, converged=False)
+    assert "The lowest losses are 50.00 kWh." in summarize().out

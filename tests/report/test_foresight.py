@@ -23,7 +23,7 @@ def test_a_year_gives_the_realised_saving_beside_the_planned_and_the_perfect(mig
     realised = days.eval("base_objective - objective").sum()
     for place in (run.folder, folder):
         text = Page(place / "report.html").text
-        assert f"are {realised:.2f} EUR and {(~days['feasible']).sum()} day" in text
+        assert f"realised saving is {realised:.2f} EUR" in text
         assert f"against {promised:.2f} EUR" in text and "idles on 1 day" in text
         assert (place / "forecast.png").exists() and "attainable saving;" not in text
     assert "perfect_soc" in pd.read_csv(folder / "schedule.csv")
@@ -40,6 +40,7 @@ def test_a_forecast_that_is_too_low_breaks_a_limit_that_could_be_kept(migwo, tow
     run = migwo(*town, plots="dry")
     assert "Planned on the forecast, the schedule breaks limits." in run.summary["headline"]
     assert run.summary["perfect_feasible"] and run.summary["planned_feasible"]
+    assert "days over the limits are 1, against 0 and 0." in run.out
     assert "cannot" not in run.summary["headline"] and "optimizer=exact" not in run.out
     read = pd.read_csv(run.folder / "input_series.csv").set_index("series")["mean"]
     assert read["load (forecast)"] == pytest.approx(0.3 * read["load"])

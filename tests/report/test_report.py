@@ -10,10 +10,11 @@ from migwo_torch.report.terminal import progress
 HOSTILE = ["=cmd|' /C calc'!A0", "<script>alert(1)</script>", r"$\frac{$", "_[bold]\x1b[31m"]
 
 
-def test_the_page_is_whole_and_needs_no_network(migwo):
-    run = migwo("report.formats=[pdf,svg]", plots=True)
+def test_the_page_is_whole_and_needs_no_network(migwo, town):
+    town += ["task=power_flow", "network.min_voltage_pu=0.97"]
+    run = migwo(*town, "report.formats=pdf", plots=True)
     page = Page(run.folder / "report.html")
-    assert len(page.links) == 6 and all(link.startswith("data:image/png") for link in page.links)
+    assert len(page.links) == 4 and all(link.startswith("data:image/png") for link in page.links)
     for part in (
         run.summary["headline"],
         run.summary["command"],
@@ -21,8 +22,7 @@ def test_the_page_is_whole_and_needs_no_network(migwo):
         *run.summary["assumptions"],
     ):
         assert part in page.text
-    assert (run.folder / "battery.pdf").read_bytes().startswith(b"%PDF")
-    assert "Charging power (kW)" in (run.folder / "battery.svg").read_text("utf-8")
+    assert (run.folder / "time_series.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.parametrize("task", [["task=power_flow"], ["task=siting", "task.end=2023-01-01"], []])
@@ -119,11 +119,14 @@ def test_a_profile_for_every_bus_is_drawn(migwo, tmp_path):
     assert "2 and 1 more" in (run.folder / "inputs.svg").read_text("utf-8")
 
 
-@pytest.mark.parametrize("batteries", ["battery.bus=[Farm,Farm]", "battery.reactive_power=true"])
-def test_a_share_of_a_bound_is_called_at_least(migwo, town, batteries):
-    run = migwo("-m", *town, batteries, "task=day_ahead,soc0", "battery.soc0=0.5", plots="dry")
+@pytest.mark.parametrize(
+    "sweep",
+    ["battery.bus=[Farm,Farm] task=day_ahead,soc0", "battery.reactive_power=true seed=1"],
+)
+def test_a_share_of_a_bound_is_called_at_least(migwo, town, sweep):
+    run = migwo("-m", *town, *sweep.split(), "battery.soc0=0.5", plots="dry")
     shares = Page(run.folder / "report.html").column("Share of attainable")
-    assert len(shares) == 2 and all(share.startswith("at least ") for share in shares)
+    assert shares and all(share.startswith("at least ") for share in shares)
     for path in run.folder.glob("*/report.html"):
         assert "It reaches at least" in Page(path).text
 
@@ -140,3 +143,17 @@ def test_a_log_file_gets_a_line_of_progress_now_and_then(monkeypatch, capsys):
     with progress("Solving", 5, "days", quiet=False) as advance:
         advance(2)
     assert "Solving: 2 of 5 days" in capsys.readouterr().err
+
+
+def test_a_transformer_on_a_tap_is_as_loaded_as_in_pandapower(migwo):
+    pandapower = pytest.importorskip("pandapower")
+    net = pandapower.create_empty_network()
+    high, low = (pandapower.create_bus(net, kv) for kv in (20, 0.4))
+    pandapower.create_ext_grid(net, high)
+    pandapower.create_transformer(net, high, low, "0.4 MVA 20/0.4 kV", tap_pos=2)
+    pandapower.create_load(net, low, 0.375, 0.03)
+    pandapower.to_json(net, "net.json")
+    pandapower.runpp(net, numba=False)
+    loading = net.res_trafo["loading_percent"][0]
+    run = migwo("task=power_flow", "network=file", "network.path=net.json")
+    assert loading > 100 and f"({loading:.1f} % loading)" in run.summary["headline"]

@@ -86,7 +86,7 @@ def test_limits_that_cannot_be_met_are_said_plainly(migwo):
 
 
 def test_a_day_that_diverges_is_reported(migwo):
-    run = migwo("network.load_scale=9", plots=True)
+    run = migwo("network.load_scale=9", plots="dry")
     assert run.status == 0 and run.summary["loss_kwh"] is None and "diverges" in run.out
 
 

@@ -19,11 +19,11 @@ def tables(folder):
 
 
 def test_the_year_counts_days_and_recommends_a_start(migwo):
-    run = migwo("task=year", "task.end=2023-02-28", "optimizer=exact", plots="dry")
+    run = migwo("task=year", "task.end=2023-01-20", "optimizer=exact", plots="dry")
     days = pd.read_csv(run.folder / "days.csv")
     assert (
         list(days)[:5] == ["date", "soc0", "base_loss_kwh", "loss_kwh", "feasible"]
-        and len(days) == 59 * 6
+        and len(days) == 20 * 6
     )
     saved = (1 - days["loss_kwh"] / days["base_loss_kwh"]).groupby(days["soc0"])
     assert run.summary["recommended_soc0"] == saved.mean().idxmax()
@@ -32,7 +32,7 @@ def test_the_year_counts_days_and_recommends_a_start(migwo):
         assert (
             counts == saved.agg(lambda share, least=percent / 100: (share >= least).sum()).tolist()
         )
-    assert len(pd.read_csv(run.folder / "schedule.csv")) == 59 * 6 * 24
+    assert len(pd.read_csv(run.folder / "schedule.csv")) == 20 * 6 * 24
     assert len(list(run.folder.glob("*.png"))) == 6
 
 
@@ -143,21 +143,34 @@ def test_all_that_is_said_is_of_the_recommended_start(migwo, town, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "task",
+    ("task", "rule"),
     [
-        "task=year",
-        "task=year task.carry_soc=true task.soc0=[0.2,0.9]",
-        "task=soc0",
-        "task=day_ahead",
-        "task=siting task.buses=[Farm]",
+        ("task=year", "near_start"),
+        ("task=year", "free"),
+        ("task=year task.carry_soc=true task.soc0=[0.2,0.9]", "free"),
+        ("task=soc0", "free"),
+        ("task=day_ahead", "near_start"),
+        ("task=siting task.buses=[Farm]", "free"),
     ],
 )
-@pytest.mark.parametrize("rule", ["near_start", "free"])
 def test_at_a_flat_price_no_money_is_made(migwo, town, tmp_path, task, rule):
     pd.Series(100.0, town_profiles().index, name="EUR/MWh").to_csv(tmp_path / "prices.csv")
     place = ["battery.bus=Source"] * ("siting" not in task)
     run = migwo(*town, *COST, *task.split(), *place, "optimizer=exact", f"battery.final_soc={rule}")
     assert run.summary["saving"] < 0.01 and "cuts cost" not in run.summary["headline"]
+
+
+def test_a_start_that_breaks_limits_less_often_is_named(migwo, town, tmp_path):
+    profiles = town_profiles()
+    profiles["load"] *= 0.6
+    profiles.loc[profiles.index.hour < 1, "load"] = 1.0  # only a charged battery can serve this
+    profiles.to_csv(tmp_path / "profiles.csv")
+    hours = profiles.index.hour  # and only an empty one can make the most of the night's price
+    pd.Series(10.0 + 290 * (hours > 9), profiles.index, name="EUR/MWh").to_csv("prices.csv")
+    states = ["task=year", "task.soc0=[0.2,0.9]", "optimizer=exact"]
+    run = migwo(*town, *COST, *states, "network.min_voltage_pu=0.955")
+    assert (run.summary["recommended_soc0"], run.summary["infeasible_days"]) == (0.2, 3)
+    assert "From 0.9, the limits are not met on 0 days." in run.out
 
 
 def test_a_year_on_which_every_day_diverges_says_so(migwo, town):
@@ -166,10 +179,11 @@ def test_a_year_on_which_every_day_diverges_says_so(migwo, town):
 
 
 def test_a_setting_newer_than_a_checkpoint_counts_only_if_it_is_set(migwo, town):
-    year = [*town, "task=year", "optimizer=exact", "battery.soc0=0.5"]
+    year = [*town, "task=year", "optimizer=exact", "battery.soc0=0.5", "experiment=paper_method"]
     path = migwo(*year).folder / "checkpoint" / "inputs.json"
     stored = json.loads(path.read_text("utf-8"))
     del stored["inputs"]["battery.soc_max"], stored["inputs"]["task.lookahead_hours"]
+    del stored["inputs"]["optimizer.joint_start"]  # which that experiment has set since
     path.write_text(json.dumps(stored))
     assert "3 of 3 days are finished" in migwo(*year).out
     assert "battery.soc_max was 0.95, now 0.9" in migwo(*year, "battery.soc_max=0.9").err

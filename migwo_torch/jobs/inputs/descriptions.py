@@ -87,7 +87,9 @@ def describe_batteries(study: Study, is_placed: bool) -> list[str]:
         text += f", reactive power within {battery.rating_kva:,g} kVA" * battery.reactive_power
         alike.setdefault(text, []).append(named("bus", site))
     notes = [
-        f"Battery{(' at ' + ', '.join(buses)) * is_placed}: {text}."
+        f"{'A battery' if len(buses) > 1 else 'Battery'}"
+        + f" at {'each of ' * (len(buses) > 1)}{', '.join(buses)}" * is_placed
+        + f": {text}."
         for text, buses in alike.items()
     ]
     tolerant = any(b.final_soc == "near_start" and b.soc_tolerance for b in study.batteries)

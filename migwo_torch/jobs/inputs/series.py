@@ -3,12 +3,14 @@
 import pandas as pd
 
 from migwo_torch.errors import InputError
+from migwo_torch.grid.feeder import Feeder
 from migwo_torch.io.series.read import read_prices, read_profiles
 from migwo_torch.jobs.inputs.descriptions import total_kw
 from migwo_torch.jobs.resources import Run
 from migwo_torch.jobs.settings import Config
 from migwo_torch.report.reading import Reading
 from migwo_torch.report.savings import Goal
+from migwo_torch.report.wording import counted
 from migwo_torch.scheduling.model.demand import Demand
 from migwo_torch.scheduling.model.forecast import Forecast
 from migwo_torch.scheduling.model.network import Network
@@ -18,7 +20,7 @@ from migwo_torch.scheduling.model.profiles.load_shapes import own_time
 
 def read_demand(run: Run, network: Network, read: Reading, studied: str | None = None) -> Demand:
     """`studied` names a profile for a generator that the task adds."""
-    profiles = _profiles(run.settings.config["profiles"], network, [studied] if studied else [])
+    profiles = _profiles(run.settings.config, network, [studied] if studied else [])
     demand = network.demand(profiles, studied=studied)
     read.notes += [*profiles.attrs.get("notes", ()), *demand.notes]
     read.profiles = demand.table()
@@ -28,16 +30,32 @@ def read_demand(run: Run, network: Network, read: Reading, studied: str | None =
     return demand
 
 
-def _profiles(options: Config, network: Network, studied: list[str]) -> pd.DataFrame:
+def _profiles(config: Config, network: Network, studied: list[str]) -> pd.DataFrame:
+    options = config["profiles"]
     has_shapes = any(network.feeder.load_shapes) and not (options["path"] or options["files"])
     asked = {name.casefold() for name in (*network.named_profiles(), *studied)}
     if has_shapes and not asked:
-        time = own_time(network.feeder, options["year"], options["step_minutes"])
-        return pd.DataFrame(index=time)
+        return _steps_of_shapes(config, network.feeder)
     profiles = read_profiles(needed=[*network.profile_names(), *studied], **options)
     # Loads that were given no profile follow the file's shapes, and not a modelled one.
     unasked = [name for name in profiles if has_shapes and str(name).casefold() not in asked]
     return profiles.drop(columns=unasked) if len(unasked) < profiles.shape[1] else profiles
+
+
+def _steps_of_shapes(config: Config, feeder: Feeder) -> pd.DataFrame:
+    """No profile but the file's load shapes, which repeat to reach the dates that are set."""
+    year, minutes = config["profiles"]["year"], config["profiles"]["step_minutes"]
+    given = (config["date"], config["task"].get("start"), config["task"].get("end"))
+    dates = [pd.Timestamp(str(date)) for date in given if date]
+    time = own_time(feeder, year, minutes)
+    if not year and not all(time[0] <= date <= time[-1] for date in dates):
+        time = own_time(feeder, dates[0].year, minutes)
+    steps, days = pd.DataFrame(index=time), (time[-1] - time[0]).days + 1
+    steps.attrs["notes"] = [
+        f"The file's load shapes cover {counted(days, 'day')}; profiles.year={time[0].year} "
+        "repeats them over a year."
+    ] * (days < 365)
+    return steps
 
 
 def _show(read: Reading, profiles: pd.DataFrame, suffix: str) -> None:

@@ -25,14 +25,15 @@ def foresight_remarks(found: Mapping[str, Any], goal: Goal) -> list[str]:
     if "planned_saving" not in found:
         return []
 
-    def result(view: str) -> str:
-        days = f"{found[f'{view}infeasible_days']:,.4g}"
-        return f"{goal.amount(found[f'{view}saving'])} and {days} day{'s' * (days != '1')}"
-
+    planned, realised, perfect = (goal.amount(found[f"{view}saving"]) for view in _VIEWS)
     said = (
-        f"The realised saving and days over the limits are {result('')}, against "
-        f"{result('planned_')} as planned, and {result('perfect_')} with perfect foresight."
+        f"The realised saving is {realised}, against {planned} as planned and {perfect} with "
+        "perfect foresight."
     )
+    days = [found[f"{view}infeasible_days"] for view in ("", "planned_", "perfect_")]
+    said += " The days over the limits are {:,.4g}, against {:,.4g} and {:,.4g}.".format(
+        *days
+    ) * any(days)
     if blind := int(found["days_without_forecast"]):
         said += f" The battery idles on {counted(blind, 'day')} with no whole day before it."
     return [said]
