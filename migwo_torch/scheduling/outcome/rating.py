@@ -53,12 +53,12 @@ def _rate_by_relaxation(replays: Replays) -> list[Rating]:
     witness = batch.storage.repair(plans.join_cases(powers, shape))
     reached = torch.minimum(_reached(found), _reached(replay(batch, witness)))
     ratings = []
-    for case, first, before, least, feasible in zip(
+    for (day, start), first, before, least, feasible in zip(
         cases, relaxed, *map(_listed, (base.value, reached, found.feasible)), strict=True
     ):
         bound = first.bound
         if feasible and first.wasteful is not None and not _is_tight(bound, least, before):
-            second = relax(batch, *case, first.wasteful).bound
+            second = relax(batch, day, start, first.wasteful).bound
             bound = second if bound < second < math.inf else bound
         ratings.append(_against_bound(bound, least, _is_tight(bound, least, before), feasible))
     return ratings

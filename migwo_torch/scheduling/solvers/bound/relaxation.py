@@ -131,12 +131,12 @@ class _Model:
         pairs = pairs[sizes[pairs[:, 1]].cumsum() <= _MOST_SPLIT_LINES]
         if not len(pairs):
             return False
-        charging, discharging, *powers = (
+        charging, discharging, charge, discharge = (
             each[pairs[:, 0], pairs[:, 1]] for each in (*self._modes, self._charge, self._discharge)
         )
         share = cp.Variable(len(pairs))
         self._constraints += [charging <= share, discharging <= 1 - share]
-        self._constraints += split_modes(self._network, pairs, nodes, *powers, share)
+        self._constraints += split_modes(self._network, pairs, nodes, charge, discharge, share)
         return True
 
     def _objective(self, day: int) -> tuple[Any, float]:

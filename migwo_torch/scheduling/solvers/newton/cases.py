@@ -16,7 +16,7 @@ from migwo_torch.scheduling.solvers.newton.program import CHARGE, DISCHARGE, ENE
 
 # Of equal peaks, take the one with the least cycling and losses. This is the kW of peak that a kW
 # of either is worth, if it lasts through the horizon.
-_TIE_BREAK = 1e-3
+_TIE_BREAK = 1e-4
 _NEAR_VOLTAGE, _NEAR_CURRENT = 0.003, 0.05  # of the limit
 _SAME_LIMIT = 1e-6
 

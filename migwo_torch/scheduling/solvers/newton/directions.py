@@ -96,29 +96,29 @@ class _Search:
         self._held |= is_wasteful(fleet, relaxed, ROUGH)
         self.gap, self.best = self._from(schedule_of(program, relaxed.values), relaxed)
 
-    def _from(self, values: Array, near: Point) -> tuple[float, Choice]:
+    def _from(self, values: Array, near: Point, is_firm: bool = False) -> tuple[float, Choice]:
         """A choice, and how far it is from the relaxed solution, as a share of the saving."""
         program = self._program
-        values = take_turns(program, values, near.row_duals)
+        values = take_turns(program, values, near.row_duals, is_firm)
         values[..., WORTH] = near.values[..., WORTH]
         direction = _signs(values) * self._held
         found = settle(program, direction, near._replace(values=values), 1e-3, ROUGH, 0)
         value = model_value(program, schedule_of(program, found.point.values), self._firmness)
         return (value - self._least) / self._saving, found
 
-    def _try(self, values: Array, near: Point) -> bool:
-        gap, found = self._from(values, near)
+    def _try(self, values: Array, near: Point, is_firm: bool = False) -> bool:
+        gap, found = self._from(values, near, is_firm)
         gain = self.gap - gap
         if gain > 0:
             self.gap, self.best = gap, found
         return gain > _SMALL_GAIN
 
-    def descend(self) -> None:
+    def descend(self, is_firm: bool = False) -> None:
         for _ in range(_MOST_DESCENTS):
             point = self.best.point
-            if self.gap < 2 * _SMALL_GAIN or not self._try(
-                schedule_of(self._program, point.values), point
-            ):
+            if self.gap < 2 * _SMALL_GAIN:
+                return
+            if not self._try(schedule_of(self._program, point.values), point, is_firm):
                 return
 
     def shake(self, random: np.random.Generator) -> bool:
@@ -143,4 +143,6 @@ def choose_directions(program: Program, relaxed: Point) -> Choice:
         gained |= search.shake(np.random.default_rng(shake))
     if gained:
         search.descend()
+    if len(program.offset):
+        search.descend(is_firm=True)
     return search.best

@@ -29,6 +29,7 @@ from migwo_torch.scheduling.solvers.newton.program import (
 )
 
 _MOST_ITERATIONS = 60
+_LEAST_RESTART = 100.0  # a `distance`
 _TO_THE_EDGE = 0.995
 _LEAST_GIVE = 1e-10  # of an inequality, or its stiffness would drown the curvature
 
@@ -42,9 +43,10 @@ def first_point(program: Program, schedule: Array | None = None) -> Point:
     )
     values[..., ENERGY] = (fleet.floor + fleet.ceiling) / 2
     duals = np.zeros((*fleet.floor.shape, BATTERY_LIMITS))
-    # A light row starts as its chord over all that the batteries can reach.
+    # A light row starts as its chord over all that the batteries can reach. So does one that they
+    # cannot keep.
     chord = (0.5 + program.offset / (2 * abs(program.slopes).sum(1))).clip(0, 1)
-    is_paid = (program.weight <= 1) & (program.lift == 0)
+    is_paid = ((program.weight <= 1) | (chord == 1)) & (program.lift == 0)
     return Point(values if schedule is None else schedule, duals, program.weight * chord * is_paid)
 
 
@@ -57,6 +59,19 @@ def minimise(
     discharge, and else 0. The product of each slack and its dual begins at `distance` or more,
     which should grow with how far off `start` is, and ends at `accuracy`.
     """
+    # Where a limit is broken the duals are as large as its penalty, and a start that is nearer to
+    # the edge than they warrant jams there.
+    largest = start.row_duals.max(initial=1.0)
+    point, solved = _attempt(program, direction, start, distance * largest, accuracy)
+    if not solved:
+        largest = max(largest, np.nan_to_num(point.row_duals).max(initial=0), _LEAST_RESTART)
+        point, solved = _attempt(program, direction, start, largest, accuracy)
+    return point, solved
+
+
+def _attempt(
+    program: Program, direction: Array, start: Point, distance: float, accuracy: float
+) -> tuple[Point, bool]:
     fleet, values = program.fleet, start.values.copy()
     values[..., CHARGE] *= (direction >= 0) & (fleet.most_charge > 0)
     values[..., DISCHARGE] *= (direction <= 0) & (fleet.most_discharge > 0)
@@ -75,7 +90,7 @@ def minimise(
         values,
         pairs,
         peaks_at(peaks),
-        empty_system(*direction.shape, count),
+        empty_system(len(direction), len(fleet.gain), count),
         np.zeros((len(peaks) + 2, *values.shape)),
         np.zeros((2, *program.gradient.shape)),
         np.zeros((len(peaks) + 1, len(pairs.dual))),

@@ -101,8 +101,10 @@ def run_rounds(model: LocalModel, start: Array, follows_start: bool) -> Rounds:
         review = model.review(point, reached)
         saving = abs(first.objective - reached.objective) + (model.scale + reached.penalty) / 100
         miss = (review.error + damping * model.scale * review.length) / saving
-        # With exact curvature, what is left to gain is about the square of the miss.
-        is_near = miss <= _TOLERANCE * (10 if model.is_convex and model.is_exact else 1)
+        # With exact curvature, what is left to gain is about the square of the miss. At a corner
+        # it is the miss itself.
+        is_smooth = model.is_convex and model.is_exact and not model.rows.has_corners
+        is_near = miss <= _TOLERANCE * (10 if is_smooth else 1)
         if is_exact and is_schedule and is_near and review.broken <= _TOLERANCE * saving:
             return Outcome(best.values, True, solve.is_convex)
         is_worse = round_ > 1 and _TOLERANCE * saving < -review.gain <= review.error

@@ -56,7 +56,18 @@ class NewtonSolver(Solver):
         notes = [
             note if converged else _FALLBACK for converged in found.converged.flatten().tolist()
         ]
-        return Solution.single(found.plan, fitness(found.plan), found.horizons, notes)
+        plan = _break_least(fitness, found) if batch.has_one_control else found.plan
+        return Solution.single(plan, fitness(plan), found.horizons, notes)
+
+
+def _break_least(fitness: Fitness, found: Found) -> Tensor:
+    """Violations need not be convex, and for one battery dynamic programming finds their least."""
+    if (penalty := fitness.stages(found.plan)[1]) is None:
+        return found.plan
+    is_doubtful = (penalty > 0).any(0) & ~found.is_optimal
+    if not is_doubtful.any():
+        return found.plan
+    return torch.where(is_doubtful, descend(fitness, found.plan), found.plan)
 
 
 def _values_a_step(batch: Batch) -> int:
@@ -100,7 +111,7 @@ def solve_by_newton(
     if plan is not None:
         series = [plans.power_kw(plan), batch.storage.reactive_kvar(plan)][: shape.controls]
         starts = on_host(torch.cat([plans.by_case(each) for each in series], -1))
-        starts = starts.reshape(len(cases), shape.steps, -1) / kva
+        starts = starts.reshape(len(cases), shape.steps, -1) / np.where(kva > 0, kva, 1.0)
 
     window = window_of(batch)
     together = max(1, _MOST_VALUES // (_values_a_step(batch) * window))

@@ -24,6 +24,7 @@ from migwo_torch.scheduling.solvers.newton.program import (
 )
 
 _ROW_STIFFNESS = 2.0  # a row gives way, so that batteries can hand their part of it to each other
+_FIRM_STIFFNESS = 200.0
 _SWEEPS = 4
 _POINTS = 16  # in a step at full power
 _ROUNDING = 1e-9
@@ -43,13 +44,15 @@ def model_value(program: Program, values: Array, firmness: float) -> float:
     return float(value)
 
 
-def take_turns(program: Program, values: Array, duals: Array) -> Array:
-    """A schedule's `values`, improved on a grid round them."""
+def take_turns(program: Program, values: Array, duals: Array, is_firm: bool) -> Array:
+    """A schedule's `values`, improved on a grid round them. Firm rows hardly give way."""
     controls, steps = controls_of(values, program.curvature.shape[1]), len(values)
     level = row_levels(program, controls)[0] if len(duals) else np.zeros(0)
     options, ends = np.empty((3, 1, steps, 4 * _POINTS + 3)), np.empty((3, 1, steps), np.int64)
     energy = values[..., ENERGY].T.copy()
-    _sweep(program, controls, energy, level, duals.copy(), options, ends)
+    # Where a limit is broken, its penalty sets the scale, and no longer the objective.
+    stiffness = (_FIRM_STIFFNESS if is_firm else _ROW_STIFFNESS) * duals.max(initial=1.0)
+    _sweep(program, controls, energy, level, duals.copy(), stiffness, options, ends)
     return repaired(program.fleet, controls)
 
 
@@ -60,6 +63,7 @@ def _sweep(
     energy: Array,
     level: Array,
     duals: Array,
+    stiffness: float,
     options: Array,
     ends: Array,
 ) -> None:
@@ -69,7 +73,9 @@ def _sweep(
         swing = fleet.most_charge[b] * fleet.gain[b] + fleet.most_discharge[b] * fleet.spend[b]
         spacing, unchanged = swing / (options.shape[3] // 2 - 1), unchanged + 1
         if spacing:
-            _price_options(program, b, spacing, controls, energy[b], level, duals, options, ends)
+            _price_options(
+                program, b, spacing, controls, energy[b], level, duals, stiffness, options, ends
+            )
             find_paths(options[0], ends[0], ends[1], ends[2])
             if _take(program, b, spacing, controls, energy[b], level, options, ends[2, 0]):
                 unchanged = 0
@@ -86,6 +92,7 @@ def _price_options(
     energy: Array,
     level: Array,
     duals: Array,
+    stiffness: float,
     options: Array,
     ends: Array,
 ) -> None:
@@ -131,8 +138,8 @@ def _price_options(
             per_power, per_kvar = program.slopes[row, b], program.slopes[row, q]
             for move in range(width):
                 over = level[row] + per_power * more_power[move] + per_kvar * more_kvar[move]
-                force = min(max(dual + _ROW_STIFFNESS * over, 0.0), weight)
-                bought = force * over - (force - dual) * (force - dual) / (2 * _ROW_STIFFNESS)
+                force = min(max(dual + stiffness * over, 0.0), weight)
+                bought = force * over - (force - dual) * (force - dual) / (2 * stiffness)
                 cost[move] += bought if weight > 0 else weight * max(over, 0.0)
         below = (fleet.floor[t, b] - energy[t] - _ROUNDING) / spacing
         above = (fleet.ceiling[t, b] - energy[t] + _ROUNDING) / spacing
