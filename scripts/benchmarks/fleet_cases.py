@@ -16,6 +16,7 @@ UNRATED = mt.Method(optimum=False)
 TEN_BUSES = (6, 10, 14, 18, 22, 25, 28, 30, 31, 33)
 _DATES = ("2023-07-24", "2023-03-10", "2023-01-15", "2023-07-13", "2023-10-08")
 _RISES_PU = (0.004, 0.002, 0.001, 0.0003, 0.0001)
+_LARGE_LIMIT_PU = 0.94
 
 
 class Case(NamedTuple):
@@ -43,6 +44,11 @@ class Case(NamedTuple):
         answer = model.solve(demand, cost)
         problem = mt.Problem(*self[1:5], UNRATED, step_hours=self.step_hours)
         return answer, problem.evaluate(answer.charge_kw, answer.reactive_kvar)
+
+
+def share_of(peer: Any, base: Any, objective: Any) -> Any:
+    """Of the peer's saving, from three objectives. Keeping a limit may make that a cost."""
+    return 1 + (peer - objective) / abs(base - peer)
 
 
 def matpower_network(name: str) -> mt.Network:
@@ -112,6 +118,22 @@ def _at_limits(case: Case) -> Case | None:
     if rated.schedule(mt.Newton()).feasible:
         return rated
     return None if case is free else case
+
+
+def reverse_flow_day() -> Case:
+    """A day on which ten batteries would gain by charging and discharging at once."""
+    fleet, day = [mt.Battery(bus) for bus in TEN_BUSES], mt.read_profiles().loc["2023-02-24"]
+    return Case("reverse flow", mt.ieee33_adn(), day, fleet, "loss")
+
+
+def large(binding: bool) -> Case:
+    """100 household batteries on MATPOWER's `case1197`, which its own 0.95 pu would not allow."""
+    network = matpower_network("case1197")
+    feeder = network.feeder.with_settings(min_voltage_pu=_LARGE_LIMIT_PU if binding else 0.9)
+    fleet = [mt.Battery(bus, 13.5, 5) for bus in spread(feeder, 100)]
+    name = "100 batteries on 1,197 buses" + ", at a voltage limit" * binding
+    day = mt.read_profiles().loc[_DATES[0]]
+    return Case(name, replace(network, feeder=feeder), day, fleet, "loss")
 
 
 def random_case(seed: int) -> Case:

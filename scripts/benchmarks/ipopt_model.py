@@ -89,11 +89,14 @@ class IpoptModel:
                     self._above.append(position - 1)  # -1 is the source
                     self._lines.append(line)
         self._below = order[1:]
-        kv = feeder.bus_data[self._source].nominal_kv
-        self._z = (
-            np.array([complex(e.r_ohm, e.x_ohm) for e in self._lines]) * self._kva / (1e3 * kv**2)
-        )
-        self._amperes = self._kva / (3**0.5 * kv)
+        sending_kv, kv = np.array(
+            [
+                [feeder.bus_data[feeder.index(end)].nominal_kv for end in (e.from_bus, e.to_bus)]
+                for e in self._lines
+            ]
+        ).T
+        ohms = np.array([complex(e.r_ohm, e.x_ohm) for e in self._lines])
+        self._z, self._amperes = ohms * self._kva / (1e3 * kv**2), self._kva / (3**0.5 * sending_kv)
 
     def _one_step(self) -> tuple[Any, int]:
         """A step's cost and rows, of which the first so many are zero and the rest at most zero."""
