@@ -182,6 +182,7 @@ READ = {
         suffix="m",
     ),
     "bare numbers": Sample(body(LINES, "\t"), body(LOADS, ", "), "", HEADERS, "m"),
+    "saved as text": Sample(body(LINES), body(LOADS), "", HEADERS, "mat"),
     "percent header": Sample("% " + LINES.replace(",", " "), "% " + LOADS.replace(",", " ")),
     "rows counted first": Sample("3\n" + body(LINES), "3\n" + body(LOADS), "", HEADERS),
     "matrices as text": Sample(f"a=[\n{body(LINES)}];", f"b=[\n{body(LOADS)}];", "", HEADERS),
@@ -202,6 +203,7 @@ READ = {
         "From,To,Impedance,,Load at receiving end,\n,,R (Ω),X (Ω),P (kW),Q (kvar)\n"
         + body(TABLE, ",")
     ),
+    "indented title": Sample(LINES, ",Loads,,ok\n" + "".join(f",{r}\n" for r in LOADS.split())),
     "ruled header": Sample(LINES.replace("\n", "\n----,--,-----,-----\n", 1), LOADS),
     # Tabs
     "tabs in the header": Sample(LINES.replace(",", "\t").replace("\t", "\t\t", 3), LOADS),
@@ -234,6 +236,7 @@ READ = {
     "a maker's names": Sample(
         f"{CODED}\nCable,Rac (ohm/km),XL (ohm/km),Iz (A)\nA,0.5,0.25,190\nB,0.4,0.3,300\n", LOADS
     ),
+    "types in the second file": Sample(f"{CODED}\n{LOADS}", TYPES),
     "unused types": Sample(f"{BOTH}\n{TYPES}"),
     # No column of buses
     "rows are buses": Sample(f"{LINES}\n{NO_BUS}"),

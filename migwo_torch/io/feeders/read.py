@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from migwo_torch.errors import InputError, raise_problems
 from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.io.feeders.draft import MAX_ROWS, Draft
+from migwo_torch.io.feeders.draft import MAX_ROWS, Draft, listing
 from migwo_torch.io.feeders.matlab.mat_file import read_mat_variables
 from migwo_torch.io.feeders.matlab.matrices import saved_matrices, typed_matrices
 from migwo_torch.io.feeders.matlab.script import interpret_case
@@ -33,6 +34,7 @@ _OTHER_FORMATS = {
 # MATPOWER's fields, or the outputs of a case of version 1.
 _SETS_A_CASE = re.compile(r"\.branch\s*=|function\s*\[\s*baseMVA")
 _OPENDSS = re.compile(rb'(?im)^[ \t]*(new +(object *= *)?"?circuit\.|redirect |compile )')
+_SAVED_AS_TEXT = re.compile(rb"[-+.e\d\s]+")  # by `save -ascii`
 _SETS_GEN = re.compile(r"\bgen\s*=")
 
 
@@ -54,7 +56,7 @@ def read_feeder(
     sheets: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
 ) -> Feeder:
     """Read a MATPOWER case (.m, .mat), a pandapower network (.json), an OpenDSS script (.dss), or
-    tables: text, a workbook, MATLAB matrices, or the folder of a PyPSA export.
+    tables: text, a workbook, MATLAB matrices, or a folder of CSV files such as PyPSA exports.
 
     `FeederOptions` explains the keywords. What was assumed or left out is in the feeder's `notes`.
     """
@@ -111,16 +113,18 @@ def _refuse_settings(draft: Draft, *used: str) -> None:
 def _read(path: FilePath, draft: Draft) -> list[Sheet] | Net | Mapping[str, Any]:
     """A file's sheets, its pandapower network, or the fields of its MATPOWER case."""
     name, suffix, options = Path(path).name, Path(path).suffix.lower(), draft.options
-    if folder := pypsa.export_folder(path):
-        return pypsa.read_export(folder, draft)
+    read = partial(read_sheets, encoding=options.encoding, prefix="network", max_rows=MAX_ROWS)
+    if files := pypsa.folder_files(path, draft):
+        draft.notes.append(f"Read as sheets: {listing([file.name for file in files])}.")
+        return [replace(read(file)[0], name=file.stem) for file in files]
     if suffix not in (".m", ".mat", ".json"):
-        sheets = read_sheets(path, encoding=options.encoding, prefix="network", max_rows=MAX_ROWS)
+        sheets = read(path)
         if {"bus", "line", "ext_grid"} <= {sheet.name for sheet in sheets}:
             raise InputError(f"{path}: is a pandapower workbook; write it with pandapower.to_json")
         return sheets
     content = read_bytes(path)
     may_be_case = options.header is None and options.sheets is None
-    if suffix == ".mat":
+    if suffix == ".mat" and not _SAVED_AS_TEXT.fullmatch(content):
         variables = read_mat_variables(content, name)
         case = find_case(variables, name)
         sheets = (

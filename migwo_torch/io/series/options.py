@@ -28,7 +28,7 @@ class SeriesOptions:
 
     column: str | None = None  # the one column to read
     time_column: str | None = None
-    sheet: str | None = None  # of a workbook
+    sheet: str | None = None  # of a workbook, or a block with headings of its own
     unit: str | None = None  # fraction, percent, kW, kWh...; per_kwh, per_mwh, cents_per_kwh
     rated_kw: float | None = None  # the power that counts as 1, in place of the column's peak
     stamps: str | None = None  # start or end of the step

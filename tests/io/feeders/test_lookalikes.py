@@ -14,6 +14,7 @@ from feeder_lookalikes import (
     IN_MW,
     NO_BUS,
     ONLY_P,
+    PLANT,
     READ,
     TYPES,
     Sample,
@@ -215,6 +216,13 @@ def test_loads_that_a_title_gives_in_kva(tmp_path):
     assert feeder.load_kva[1].item() == pytest.approx(400 + 300j)
     with pytest.raises(InputError, match="or a power factor"):
         reader(tmp_path, Sample(LINES, "Bus,Load,Unit\n2,500,kVA\n"))()
+
+
+def test_the_files_of_a_folder_are_sheets(tmp_path):
+    for name, text in {"Lines": CODED, "LineCodes": TYPES, "Loads": LOADS, "PV": PLANT}.items():
+        write(tmp_path, f"{name}.csv", text)
+    assert_flows_as_in_pandapower(read_feeder(tmp_path, nominal_kv=11), "plant")
+    assert_flows_as_in_pandapower(read_feeder(tmp_path, nominal_kv=11, sheets={"ignore": "pv"}))
 
 
 def test_the_folder_that_pypsa_exports(tmp_path):

@@ -31,7 +31,9 @@ def find_headings(
     if len(candidates) > 1 and are_units and "a" not in units and says_time != [True, False]:
         rows = candidates[:2]
         pairs = zip_longest(candidates[1], names, fillvalue="")
-        names = [f"{name} [{unit.strip('()[]')}]" if unit else name for name, unit in pairs]
+        names = [
+            f"{name} [{unit.strip('()[]')}]" if unit.strip("-") else name for name, unit in pairs
+        ]
     names = [
         name.translate(FROM_FULL_WIDTH)
         for name in (as_title(names[:1]) or names[0].strip("#"), *names[1:])

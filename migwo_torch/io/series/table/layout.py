@@ -64,7 +64,7 @@ def _separate_tables(sheet: Sheet) -> list[Sheet]:
     titles: dict[int, str] = {}  # by the row at which each table starts
     seen: list[list[list[str]]] = []
     text: list[list[str]] = []
-    for is_text, group in groupby(rows, lambda row: not row[0][:1].isdigit() and _is_text(row)):
+    for is_text, group in groupby(rows, _is_worded):
         run = list(group)
         if is_text:
             text = run
@@ -84,6 +84,10 @@ def _separate_tables(sheet: Sheet) -> list[Sheet]:
         replace(sheet, name=name.strip(), rows=rows[a:b], row_numbers=sheet.row_numbers[a:b])
         for name, (a, b) in zip(names, pairwise([0, *[*titles][1:], len(rows)]), strict=True)
     ]
+
+
+def _is_worded(row: list[str]) -> bool:
+    return not any(cell[:1].isdigit() for cell in row) and _is_text(row)  # the quick test first
 
 
 def _is_series(sheet: Sheet, span: range) -> bool:

@@ -18,7 +18,8 @@ _PER = r"(?=\.? ?(?:/|per|pro?|par|[km]wh))"
 # Short ones also name areas and columns, so they count only where a unit would stand.
 _PARTS = {
     "(?:euro?|us)?c[eéê]nt(?:s|i|y|imes?|imos?|avos?|esim[io]|en)?|euro?cts?|ceur|sentti\\w*"
-    rf"|(?:cts?|c|snt|sen|fen|st){_PER}|(?-i:cts?|c(?=[)\]]| ?[€$]| eur)|snt)": (100, None),
+    rf"|(?:cts?|c|snt|sen|fen|st){_PER}|cts?(?= ?[€$])"
+    r"|(?-i:cts?|c(?=[)\]]| ?[€$]| eur)|snt)": (100, None),
     "¢": (100, "$"),
     rf"pence|penny|gbx|p{_PER}|(?-i:p)(?=[)\]])": (100, "£"),
     f"[öø]re|oe?re{_PER}": (100, "kr"),

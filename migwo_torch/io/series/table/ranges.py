@@ -8,7 +8,9 @@ from migwo_torch.io.series.table.table import Table
 
 def with_a_row_for_each_range(table: Table) -> Table:
     """`7-11, 17-21` as two rows, and `all other hours` as a row for each gap that they leave."""
-    for index, cells in enumerate(table.columns if len(table.row_numbers) < 1000 else ()):
+    for index, cells in enumerate(table.columns):
+        if len(cells) > 1000 or table.kinds[index] != "stamp":
+            continue
         ranges = [ranges_in(cell) for cell in cells]
         is_rest = [bool(OTHER_HOURS.fullmatch(cell)) for cell in cells]
         if not all(found or rest for found, rest in zip(ranges, is_rest, strict=True)):

@@ -205,6 +205,8 @@ def _is_total(row: Row, filled: list[str]) -> bool:
 
 def _add_unit_row(table: Table, cells: list[str]) -> bool:
     """Join a second header row, such as one of units, to the first."""
+    if len(table.columns) == 1 and sum(bool(headers.meaning("buses", c)) for c in cells) > 2:
+        return False  # a header of its own, under a title
     joined, spanning = [], ""
     for above, below in zip_longest(table.header, cells, fillvalue=""):
         spanning = above or spanning  # merged cells, as in `Load` over `kW` and `kvar`

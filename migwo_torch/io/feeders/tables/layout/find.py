@@ -114,7 +114,8 @@ def _missing(tables: list[Table], files: list[list[Table]], unknown: list[Table]
             if role not in table.columns
         ]
     plants = [t for t in tables if t.kind in ("generators", "capacitors") and t.has_loads]
-    if loads_file and not any(table in loads_file for table in (*loads, *plants)):
+    types = [table for table in loads_file if loads and table.kind == "conductors"]
+    if loads_file and not any(table in loads_file for table in (*loads, *plants, *types)):
         block = next((t for t in unknown if t in loads_file), loads_file[0])
         ask_header(block, "loads_header", "network.loads_path has no columns of buses and loads")
     elif not loads and unknown and not unknown[0].columns:

@@ -1,10 +1,9 @@
 """The CSV files of PyPSA's `export_to_csv_folder`, whose headers name no units."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from migwo_torch.io.feeders.draft import MAX_ROWS, Draft
-from migwo_torch.io.text.cells import FilePath, Sheet, read_sheets
+from migwo_torch.io.feeders.draft import Draft
+from migwo_torch.io.text.cells import FilePath
 
 _COMPONENTS = (
     *("buses", "lines", "transformers", "loads", "generators"),
@@ -45,27 +44,20 @@ def usual_units(header: list[str], kind: str) -> list[str]:
     return ["PyPSA's powers in MW"] if {"p_set", "q_set"} & set(map(str.lower, header)) else []
 
 
-def export_folder(path: FilePath) -> Path | None:
-    """The folder of the export that `path` is, or is the lines of."""
+def folder_files(path: FilePath, draft: Draft) -> list[Path]:
+    """The CSV files to read if `path` is a folder, or the lines of an export; else none."""
     try:
         path = Path(path).expanduser()
         lines = path if path.name == "lines.csv" else path / "lines.csv"
-        if not lines.is_file():
-            return None
-        with lines.open("rb") as file:
-            header = file.readline(4096).strip().split(b",")
-        return lines.parent if {b"bus0", b"bus1"} <= set(header) else None
+        header = b""
+        if lines.is_file():
+            with lines.open("rb") as file:
+                header = file.readline(4096).strip()
+        if not {b"bus0", b"bus1"} <= set(header.split(b",")):
+            return sorted(path.glob("[!.]*.[cC][sS][vV]"))
     except (OSError, ValueError, RuntimeError):  # the reader of files names these
-        return None
-
-
-def read_export(folder: Path, draft: Draft) -> list[Sheet]:
-    sheets, encoding = [], draft.options.encoding
+        return []
     for name in _COMPONENTS:
-        if (file := folder / f"{name}.csv").is_file():
-            (sheet, *_) = read_sheets(file, encoding=encoding, prefix="network", max_rows=MAX_ROWS)
-            sheets.append(replace(sheet, name=name))
-            draft.note("Read from PyPSA's export: {}.", file.name)
-        for series in sorted(folder.glob(f"{name}-*_set.csv")):
+        for series in sorted(lines.parent.glob(f"{name}-*_set.csv")):
             draft.note("Its time series are not used; the static values are: {}.", series.name)
-    return sheets
+    return [file for name in _COMPONENTS if (file := lines.with_name(f"{name}.csv")).is_file()]
