@@ -17,7 +17,7 @@ from migwo_torch.scheduling.outcome.schedules import Schedules
 from migwo_torch.scheduling.pipeline import solve_batch
 from migwo_torch.scheduling.study import Study
 
-_WOLF_VALUES_CPU = 2**19  # in a batch; more would leave the cache
+_WOLF_VALUES_CPU = 2**20  # in a batch; with fewer, threads wait for the GIL, and more leave cache
 _WOLF_VALUES_GPU = 2**25
 _FLOW_VALUES = 2**20
 _LEAST_WIDTH = 100  # the polish takes as much memory as a feeder of this many buses
