@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from migwo_torch.planning.breaches import Breach
+from migwo_torch.planning.sites import Share
 
 _STRIDE = 4  # until the edge is bracketed
 _STALLED = 1e-4  # of a breach
@@ -27,12 +28,12 @@ class Range(NamedTuple):
     least: np.ndarray | float  # a site that fails at this strain gets 0
     most: float  # and one that passes at this gets infinity
     tolerance: float  # a fraction
-    # Give up at a site once less strain leaves its breach as large: right where that is convex.
-    stalls: bool = False
+    # Give up at a site once less strain has left its breach as large, so many times in a row.
+    stalls: float = np.inf  # once is enough where the breach is convex
 
 
 def find_edges(
-    trials: Trials, first: np.ndarray, watched: np.ndarray, within: Range
+    trials: Trials, first: np.ndarray, watched: np.ndarray, within: Range, share: Share
 ) -> tuple[np.ndarray, Breach]:
     """Each site's largest strain, and what breaks just above it.
 
@@ -42,7 +43,7 @@ def find_edges(
     passed, failed = np.zeros(count), np.full(count, np.inf)
     binding, watched, sites = Breach.none(count), watched.copy(), np.arange(count)
     while len(sites):
-        _bisect(trials, sites, first, watched, within, (passed, failed), binding)
+        _bisect(trials, sites, first, watched, within, (passed, failed), binding, share)
         sites = sites[passed[sites] > 0]
         if not len(sites):
             break
@@ -66,10 +67,12 @@ def _bisect(
     within: Range,
     bracket: tuple[np.ndarray, np.ndarray],
     binding: Breach,
+    share: Share,
 ) -> None:
     """Narrows `bracket` and fills in `binding`, in place."""
     passed, failed = bracket
     least = np.broadcast_to(within.least, passed.shape)
+    stalls = np.zeros(len(passed), int)
     while True:
         low, high = passed[sites], failed[sites]
         is_open = (high > low * (1 + within.tolerance)) & (high > least[sites])
@@ -86,7 +89,9 @@ def _bisect(
         found = trials.on_some(sites, strain, watched[sites]).worst(1)
         fails = found.is_broken
         stalled = fails & falling & ~rising & (found.size > binding.size[sites] * (1 - _STALLED))
-        stalled &= within.stalls & found.has_solution
+        stalled &= found.has_solution & np.isfinite(within.stalls)
+        stalls[sites] = (stalls[sites] + 1) * stalled
         passed[sites[~fails]], failed[sites[fails]] = strain[~fails], strain[fails]
         binding.put(sites[fails & ~stalled], found.at(fails & ~stalled))
-        sites = sites[~stalled]
+        share.tried(len(sites))
+        sites = sites[stalls[sites] < within.stalls]

@@ -16,7 +16,7 @@ from migwo_torch.planning.baseline import Baseline, baseline
 from migwo_torch.planning.breaches import DIVERGED, WORSE, Breach, breach, no_worse_than
 from migwo_torch.planning.edges import Range, Trials, find_edges
 from migwo_torch.planning.relief import Cases, cycling, relieve
-from migwo_torch.planning.sites import Advance, Sites, in_groups, no_progress
+from migwo_torch.planning.sites import Advance, Share, Sites, in_groups, no_progress
 from migwo_torch.scheduling.model.batch import replay_flow
 from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.scheduling.model.demand import Day, Demand
@@ -72,17 +72,19 @@ def find_hosting(
         host = _Host(sites, rows, output, is_tight)
         first, watched = np.full(len(group), _FIRST_KW), np.tile(suspects, (len(group), 1))
         trials = Trials(host.at_some_steps, host.at_all_steps)
-        kw, binding = find_edges(trials, first, watched, Range(LEAST_KW, MOST_KW, _TOLERANCE))
+        share = Share(advance, len(group), 50 if batteries else 20)
+        within = Range(LEAST_KW, MOST_KW, _TOLERANCE)
+        kw, binding = find_edges(trials, first, watched, within, share)
         kw, was_broken = host.without_slack(kw, binding)
         table = {"bus": group, "hosting_kw": kw, **binding.columns(sites.feeder, demand.time)}
         table["already_broken"] = was_broken
         if batteries:
-            table |= _with_batteries(host, cycling(batteries), days, kw, binding)
+            table |= _with_batteries(host, cycling(batteries), days, kw, binding, share)
         tables.append(pd.DataFrame(table))
         # The steps that bound these buses are likely to bind the next.
         bound = pd.Series(np.searchsorted(rows, binding.row[np.isfinite(kw)])).value_counts()
         suspects = pd.unique(np.concatenate([bound.index, suspects]))[: len(suspects)]
-        advance(len(group))
+        share.finish()
     return pd.concat(tables, ignore_index=True), base
 
 
@@ -167,7 +169,12 @@ class _Host:
 
 
 def _with_batteries(
-    host: _Host, batteries: Sequence[Battery], days: Sequence[Day], kw: np.ndarray, alone: Breach
+    host: _Host,
+    batteries: Sequence[Battery],
+    days: Sequence[Day],
+    kw: np.ndarray,
+    alone: Breach,
+    share: Share,
 ) -> dict[str, object]:
     """The columns for the batteries scheduled. They are the last of `host.sites`."""
     place, limited = host.sites, np.flatnonzero(np.isfinite(kw))
@@ -202,7 +209,7 @@ def _with_batteries(
     first = least + sum(battery.power_limits_kw[0] for battery in batteries)
     watched = day_of(alone.row[limited])[:, None]
     found, binds = find_edges(
-        Trials(on_some, on_all), first, watched, Range(least, MOST_KW, _TOLERANCE)
+        Trials(on_some, on_all), first, watched, Range(least, MOST_KW, _TOLERANCE), share
     )
     with_battery_kw, binding = kw.copy(), Breach.none(len(kw))
     with_battery_kw[limited] = np.maximum(found, kw[limited])

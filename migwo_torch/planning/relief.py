@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from migwo_torch.grid.flow import power_flow
 from migwo_torch.grid.totals import GradedLimits, Limits, flow_totals
 from migwo_torch.planning.breaches import WORSE, Breach, breach
 from migwo_torch.planning.sites import Sites
@@ -27,6 +28,8 @@ from migwo_torch.scheduling.scoring.load_flows import network_penalty
 from migwo_torch.scheduling.solvers.dynamic.lattice import REACH, improve, ladder
 
 _FINEST = 2e-5  # a `Grid.spacing`
+_HARM = 0.05  # of a limit: more than a regulator's or a capacitor's next step could undo
+_ON_LIMITS_PU = 100 * WORSE  # what buses that are held right at their limit may seem to violate
 _MOST_FLOWS = 2**12  # steps of all the cases together; each is tried at many powers
 
 
@@ -38,10 +41,22 @@ class Cases:
     limits: Limits  # [steps, cases, elements], or [elements] for them all
     columns: Tensor  # [cases, batteries], of the demand
     factor: Tensor  # [cases], on every battery's kWh, kW and kVA
+    # [steps, cases, 2] A discharging and a charging power, before the factor, not worth trying.
+    harmful_kw: Tensor | None = None
+
+    def drawing(self, kva: Tensor) -> Tensor:
+        """The demand with the batteries' `kva` [steps, batteries, cases], before the factor."""
+        demand = self.demand_kva.clone()
+        cases = torch.arange(len(self.factor), device=demand.device)
+        for battery, columns in enumerate(self.columns.T):
+            demand[:, cases, columns] += kva[:, battery] * self.factor
+        return demand
 
     def only(self, cases: Tensor) -> "Cases":
         limits = Limits(*(each[:, cases] if each.ndim > 1 else each for each in self.limits))
-        return Cases(self.demand_kva[:, cases], limits, self.columns[cases], self.factor[cases])
+        harmful_kw = None if self.harmful_kw is None else self.harmful_kw[:, cases]
+        demand = self.demand_kva[:, cases]
+        return Cases(demand, limits, self.columns[cases], self.factor[cases], harmful_kw)
 
 
 def cycling(batteries: Sequence[Battery]) -> list[Battery]:
@@ -54,11 +69,13 @@ def relieve(
     batteries: Sequence[Battery],
     days: Sequence[Day],
     build: Callable[[np.ndarray, np.ndarray], Cases],
+    may_be_huge: bool = False,
 ) -> Breach:
     """[days] The worst limit that the best schedule found leaves, by the full load flow.
 
     A broken one's `size` is that of all the day's violations, which more storage can only shrink.
     `build` makes the cases for some positions in `days`, and their steps [steps, cases].
+    `may_be_huge`: a battery's full power may be far more than the feeder can carry.
     """
     found = Breach.none(len(days))
     starts, stops = np.array([day[1:] for day in days], int).reshape(-1, 2).T
@@ -69,14 +86,32 @@ def relieve(
         for chosen in np.split(alike, range(size, len(alike), size)):
             rows = starts[chosen] + np.arange(steps)[:, None]
             cases = build(chosen, rows)
+            if may_be_huge and storage.controls == len(batteries) == 1:
+                cases = replace(cases, harmful_kw=_harmful_kw(sites, storage, cases))
             kva, violation = _search(sites, storage, cases)
-            demand = cases.demand_kva.clone()
-            for battery, columns in enumerate(cases.columns.T):
-                demand[:, torch.arange(len(chosen)), columns] += kva[:, battery] * cases.factor
-            left = breach(replay_flow(sites.feeder, demand), cases.limits, rows).worst(0)
+            left = breach(replay_flow(sites.feeder, cases.drawing(kva)), cases.limits, rows).worst(
+                0
+            )
             whole = np.maximum(violation.cpu().numpy(), 2 * ON_THE_LIMIT)
             found.put(chosen, left._replace(size=np.where(left.is_broken, whole, left.size)))
     return found
+
+
+def _harmful_kw(sites: Sites, storage: Storage, cases: Cases) -> Tensor:
+    """For `Cases`, by doubling: a load flow near collapse can cost as much as a thousand others."""
+    idle = torch.zeros_like(cases.demand_kva[:, None, :, 0].real)
+
+    def size(kw: Tensor) -> Tensor:
+        flow = power_flow(sites.feeder, cases.drawing(kw))
+        return sites.tensor(breach(flow, cases.limits, np.zeros(0)).size)[:, None]
+
+    bearable, found = size(idle).clamp(min=0) + _HARM, []
+    for full_kw in (-storage.max_discharge_kw.item(), storage.max_charge_kw.item()):
+        least = idle + torch.inf
+        for kw in full_kw / 2.0 ** np.arange(7, 0, -1):
+            least[size((idle + kw) * least.isinf()) > bearable] = abs(kw)
+        found.append(least[:, 0])
+    return torch.stack(found, -1)
 
 
 @torch.no_grad()
@@ -93,8 +128,13 @@ def _search(sites: Sites, storage: Storage, cases: Cases) -> tuple[Tensor, Tenso
         for battery in range(batch.plan_shape.batteries):
             own = improve(fitness, own, battery, grid)
         plans.put_days(plan, unsolved, own)
+        # All the finer grids together move a step by at most `REACH` points of this one.
+        mendable = REACH * fitness.latest.diff().abs().amax(-1, keepdim=True)
+        mendable += _ON_LIMITS_PU * fitness.method.voltage_weight
         violation[unsolved] = fitness.stages(own)[0].sum(0).flatten().sqrt()
         left = violation[unsolved] > 0
+        if batch.has_one_control:
+            left &= (fitness.latest <= mendable).all(0).flatten()
         if not left.any():
             break
         if not left.all():
@@ -108,9 +148,11 @@ def _search(sites: Sites, storage: Storage, cases: Cases) -> tuple[Tensor, Tenso
 class _Violations(Fitness):
     """The square of each step's penalty, which lets one battery hand its part to another."""
 
+    latest: Tensor  # the penalties [steps, cases, 1, variants] that were last found
+
     def __init__(self, sites: Sites, storage: Storage, cases: Cases) -> None:
         columns, place = cases.columns.unique(return_inverse=True)
-        self._columns = columns.tolist()
+        self._columns, self._harmful_kw = columns.tolist(), cases.harmful_kw
         at = torch.nn.functional.one_hot(place, len(columns)).transpose(1, 2)
         self._spread = at * cases.factor[:, None, None]  # [cases, columns, batteries]
         low, high, most = (each.reshape(-1, each.shape[-1]) for each in cases.limits)
@@ -123,9 +165,15 @@ class _Violations(Fitness):
 
     def stages(self, plan: Tensor, blur_kw: Tensor | None = None) -> tuple[Tensor, None]:
         batch, (steps, _, batteries, days, _) = self.batch, plans.shape_of(plan)
-        own = plans.to_flow_rows(plans.power_kw(plan), batch.storage.reactive_kvar(plan))
+        kw = plans.power_kw(plan)
+        tried = torch.ones_like(kw, dtype=torch.bool)
+        if self._harmful_kw is not None:
+            tried = kw.abs() < torch.where(kw < 0, *self._harmful_kw[:, None, :, None].split(1, -1))
+        own = plans.to_flow_rows(kw * tried, batch.storage.reactive_kvar(plan))
         added = self._spread @ own.view(steps, days, batteries, -1)
         added = added.view(steps * days, len(self._columns), 2, -1)
         demand, limits = batch.demand_kva.flatten(0, 1), GradedLimits(self._aimed)
         totals = flow_totals(batch.feeder, demand, self._columns, added, limits)
-        return plans.from_flow_rows(network_penalty(totals, self.method).square_(), plan), None
+        penalty = plans.from_flow_rows(network_penalty(totals, self.method), plan)
+        self.latest = penalty.where(tried[:, 0], self.method.divergence_weight)
+        return self.latest.square(), None

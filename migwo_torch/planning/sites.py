@@ -21,6 +21,26 @@ def no_progress(count: int) -> None:
     """An `Advance` for a call from Python."""
 
 
+class Share:
+    """The progress of `count` candidates that are searched together, in about `trials` each."""
+
+    def __init__(self, advance: Advance, count: int, trials: int = 20) -> None:
+        self._advance, self._count, self._pace = advance, count, 2 / trials
+        self._done = 0.0
+
+    def tried(self, candidates: int) -> None:
+        self._move_to(
+            self._done + (self._count - self._done) * self._pace * candidates / self._count
+        )
+
+    def finish(self) -> None:
+        self._move_to(self._count)
+
+    def _move_to(self, done: float) -> None:
+        self._advance(int(done) - int(self._done))
+        self._done = done
+
+
 def candidates(feeder: Feeder, wanted: Any, *, sources: bool = False) -> list[BusName]:
     """Those `wanted`, each once and as the feeder names it; by default, all its real buses."""
     if wanted is None:

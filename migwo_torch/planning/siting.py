@@ -107,7 +107,8 @@ def _together(
     device, columns = sites.feeder.device, np.array(sites.columns)
     starts, stops = np.array([day[1:] for day in days]).T
     known = {"date": np.array([day.date for day in days]), "hours": (stops - starts) * hours}
-    for alike in _by_duration(sizes):
+    # Of the many plans with one peak, the calmest is found for one size at a time.
+    for alike in [[size] for size in sizes] if study.objective == "peak" else _by_duration(sizes):
         studies = [replace(study, batteries=[replace(size, bus=buses[0])]) for size in alike]
         pieces = []
         for steps in np.unique(stops - starts).tolist():

@@ -13,7 +13,7 @@ from migwo_torch.planning.baseline import Baseline, baseline
 from migwo_torch.planning.breaches import Breach
 from migwo_torch.planning.edges import Range, Trials, find_edges
 from migwo_torch.planning.relief import Cases, cycling, relieve
-from migwo_torch.planning.sites import Advance, Sites, in_groups, no_progress
+from migwo_torch.planning.sites import Advance, Share, Sites, in_groups, no_progress
 from migwo_torch.scheduling.model.battery import Battery
 from migwo_torch.scheduling.model.demand import Day, Demand
 
@@ -39,13 +39,13 @@ def find_sizes(
     scale_kw = max(float((load - generation).abs().sum(-1).max()), 1.0)
     tables = []
     for group in in_groups(buses):
-        sites = Sites.of(demand, group)
+        sites, share = Sites.of(demand, group), Share(advance, len(group))
         kw, binding = np.zeros(len(group)), Breach.none(len(group))
         if troubled:
-            kw, binding = _smallest(sites, unit, troubled, scale_kw)
+            kw, binding = _smallest(sites, unit, troubled, scale_kw, share)
         table = pd.DataFrame({"bus": group, "capacity_kwh": kw * hours, "power_kw": kw})
         tables.append(table.assign(**binding.columns(sites.feeder, demand.time)))
-        advance(len(group))
+        share.finish()
     sizes = pd.concat(tables, ignore_index=True)
     reasons = [_reason(row) if np.isnan(row["power_kw"]) else "" for _, row in sizes.iterrows()]
     return sizes.assign(reason=reasons), base
@@ -60,29 +60,33 @@ def _one_kw(template: Battery, hours: float) -> Battery:
 
 
 def _smallest(
-    sites: Sites, unit: Battery, days: Sequence[Day], scale_kw: float
+    sites: Sites, unit: Battery, days: Sequence[Day], scale_kw: float, share: Share
 ) -> tuple[np.ndarray, Breach]:
     """Each site's kW, NaN where none is enough, and what a smaller battery breaks."""
     columns, limits = np.array(sites.columns), Limits.of(sites.feeder)
 
-    def attempt(chosen: np.ndarray, per_kw: np.ndarray, periods: np.ndarray) -> Breach:
+    def attempt(
+        chosen: np.ndarray, per_kw: np.ndarray, periods: np.ndarray, may_be_huge: bool = True
+    ) -> Breach:
         site, kw = (each.repeat(periods.shape[1]) for each in (chosen, 1 / per_kw))
 
         def build(cases: np.ndarray, rows: np.ndarray) -> Cases:
             at, factor = sites.tensor(columns[site[cases], None]), sites.tensor(kw[cases])
             return Cases(sites.demand_kva(rows), limits, at, factor)
 
-        left = relieve(sites, [unit], [days[period] for period in periods.flat], build)
+        left = relieve(sites, [unit], [days[period] for period in periods.flat], build, may_be_huge)
         return Breach(*(each.reshape(periods.shape) for each in left))
 
     def on_all(chosen: np.ndarray, per_kw: np.ndarray) -> np.ndarray:
-        left = attempt(chosen, per_kw, np.tile(np.arange(len(days)), (len(chosen), 1)))
+        left = attempt(chosen, per_kw, np.tile(np.arange(len(days)), (len(chosen), 1)), False)
         return left.size * left.is_broken
 
     first = np.full(len(columns), 1 / (_FIRST * scale_kw))
-    within = Range(1 / (_MOST * scale_kw), 1 / (_LEAST * scale_kw), _TOLERANCE, stalls=True)
+    # A regulator can undo what one size gains, and not what the next does.
+    stalls = 1 + sites.feeder.has_active_controls
+    within = Range(1 / (_MOST * scale_kw), 1 / (_LEAST * scale_kw), _TOLERANCE, stalls)
     worst_day = np.zeros((len(columns), 1), int)
-    per_kw, binding = find_edges(Trials(attempt, on_all), first, worst_day, within)
+    per_kw, binding = find_edges(Trials(attempt, on_all), first, worst_day, within, share)
     return 1 / np.where(per_kw > 0, per_kw.clip(max=within.most), np.nan), binding
 
 
