@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from migwo_torch.grid.totals import Limits
 from migwo_torch.planning.breaches import Breach, breach
@@ -22,6 +23,11 @@ class Baseline(NamedTuple):
         """[days] The sum of the steps' breaches; 0 for a day that keeps its limits."""
         starts = [day.start - days[0].start for day in days]
         return np.add.reduceat(np.where(self.worst.is_broken, self.worst.size, 0.0), starts)
+
+    def worst_by_day(self, days: Sequence[Day]) -> pd.Series:
+        """Each date's largest `Breach.size`."""
+        sizes = np.maximum.reduceat(self.worst.size, [day.start - days[0].start for day in days])
+        return pd.Series(sizes, pd.to_datetime([day.date for day in days]))
 
 
 def baseline(demand: Demand, days: Sequence[Day]) -> Baseline:

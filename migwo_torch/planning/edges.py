@@ -14,7 +14,7 @@ from migwo_torch.planning.breaches import Breach
 from migwo_torch.planning.sites import Share
 
 _STRIDE = 4  # until the edge is bracketed
-_STALLED = 1e-4  # of a breach
+STALLED = 1e-4  # of a breach
 
 
 class Trials(NamedTuple):
@@ -88,7 +88,7 @@ def _bisect(
         ).clip(least[sites], within.most)
         found = trials.on_some(sites, strain, watched[sites]).worst(1)
         fails = found.is_broken
-        stalled = fails & falling & ~rising & (found.size > binding.size[sites] * (1 - _STALLED))
+        stalled = fails & falling & ~rising & (found.size > binding.size[sites] * (1 - STALLED))
         stalled &= found.has_solution & np.isfinite(within.stalls)
         stalls[sites] = (stalls[sites] + 1) * stalled
         passed[sites[~fails]], failed[sites[fails]] = strain[~fails], strain[fails]

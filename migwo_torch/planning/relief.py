@@ -69,15 +69,18 @@ def relieve(
     batteries: Sequence[Battery],
     days: Sequence[Day],
     build: Callable[[np.ndarray, np.ndarray], Cases],
-    may_be_huge: bool = False,
+    to_beat: np.ndarray | None = None,
 ) -> Breach:
     """[days] The worst limit that the best schedule found leaves, by the full load flow.
 
     A broken one's `size` is that of all the day's violations, which more storage can only shrink.
     `build` makes the cases for some positions in `days`, and their steps [steps, cases].
-    `may_be_huge`: a battery's full power may be far more than the feeder can carry.
+
+    A day that cannot be kept is given up early, so its `size` is too high. A search over sizes
+    gives `to_beat` [days]: a day is then given up only once its `size` is less than that.
     """
     found = Breach.none(len(days))
+    bars = np.full(len(days), np.inf) if to_beat is None else to_beat
     starts, stops = np.array([day[1:] for day in days], int).reshape(-1, 2).T
     for steps in np.unique(stops - starts).tolist():
         storage = build_storage([batteries], steps, sites.demand.step_hours).to(sites.feeder.device)
@@ -86,9 +89,10 @@ def relieve(
         for chosen in np.split(alike, range(size, len(alike), size)):
             rows = starts[chosen] + np.arange(steps)[:, None]
             cases = build(chosen, rows)
-            if may_be_huge and storage.controls == len(batteries) == 1:
+            # Such a search also tries batteries of far more power than the feeder can carry.
+            if to_beat is not None and storage.controls == len(batteries) == 1:
                 cases = replace(cases, harmful_kw=_harmful_kw(sites, storage, cases))
-            kva, violation = _search(sites, storage, cases)
+            kva, violation = _search(sites, storage, cases, sites.tensor(bars[chosen]))
             left = breach(replay_flow(sites.feeder, cases.drawing(kva)), cases.limits, rows).worst(
                 0
             )
@@ -115,10 +119,10 @@ def _harmful_kw(sites: Sites, storage: Storage, cases: Cases) -> Tensor:
 
 
 @torch.no_grad()
-def _search(sites: Sites, storage: Storage, cases: Cases) -> tuple[Tensor, Tensor]:
+def _search(sites: Sites, storage: Storage, cases: Cases, to_beat: Tensor) -> tuple[Tensor, Tensor]:
     """The kVA drawn [steps, batteries, cases] before the factor, and the violation left in pu."""
     fitness = _Violations(sites, storage, cases)
-    batch = fitness.batch
+    batch, weight = fitness.batch, fitness.method.voltage_weight
     plan = storage.repair(batch.idle_plan())
     unsolved = torch.arange(len(cases.factor), device=plan.device)
     violation = torch.zeros_like(cases.factor)
@@ -130,11 +134,11 @@ def _search(sites: Sites, storage: Storage, cases: Cases) -> tuple[Tensor, Tenso
         plans.put_days(plan, unsolved, own)
         # All the finer grids together move a step by at most `REACH` points of this one.
         mendable = REACH * fitness.latest.diff().abs().amax(-1, keepdim=True)
-        mendable += _ON_LIMITS_PU * fitness.method.voltage_weight
-        violation[unsolved] = fitness.stages(own)[0].sum(0).flatten().sqrt()
+        violation[unsolved] = fitness.stages(own)[0].sum(0).flatten().sqrt() / weight
         left = violation[unsolved] > 0
         if batch.has_one_control:
-            left &= (fitness.latest <= mendable).all(0).flatten()
+            has_hope = (fitness.latest <= mendable + _ON_LIMITS_PU * weight).all(0).flatten()
+            left &= has_hope | (violation >= to_beat)[unsolved]
         if not left.any():
             break
         if not left.all():
@@ -142,7 +146,7 @@ def _search(sites: Sites, storage: Storage, cases: Cases) -> tuple[Tensor, Tenso
             fitness = _Violations(sites, storage, cases.only(unsolved))
     plan = storage.repair(plan)
     kva = torch.complex(plans.power_kw(plan), storage.reactive_kvar(plan))
-    return kva.flatten(2), violation / fitness.method.voltage_weight
+    return kva.flatten(2), violation
 
 
 class _Violations(Fitness):

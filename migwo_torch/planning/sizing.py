@@ -11,7 +11,7 @@ from migwo_torch.grid.elements import BusName
 from migwo_torch.grid.totals import Limits
 from migwo_torch.planning.baseline import Baseline, baseline
 from migwo_torch.planning.breaches import Breach
-from migwo_torch.planning.edges import Range, Trials, find_edges
+from migwo_torch.planning.edges import STALLED, Range, Trials, find_edges
 from migwo_torch.planning.relief import Cases, cycling, relieve
 from migwo_torch.planning.sites import Advance, Share, Sites, in_groups, no_progress
 from migwo_torch.scheduling.model.battery import Battery
@@ -64,29 +64,39 @@ def _smallest(
 ) -> tuple[np.ndarray, Breach]:
     """Each site's kW, NaN where none is enough, and what a smaller battery breaks."""
     columns, limits = np.array(sites.columns), Limits.of(sites.feeder)
+    failed_kw, failed_by = (
+        np.zeros(len(columns)),
+        np.full(len(columns), np.inf),
+    )  # the latest failure
 
     def attempt(
-        chosen: np.ndarray, per_kw: np.ndarray, periods: np.ndarray, may_be_huge: bool = True
+        site: np.ndarray, kw: np.ndarray, periods: np.ndarray, to_beat: np.ndarray | None = None
     ) -> Breach:
-        site, kw = (each.repeat(periods.shape[1]) for each in (chosen, 1 / per_kw))
-
         def build(cases: np.ndarray, rows: np.ndarray) -> Cases:
             at, factor = sites.tensor(columns[site[cases], None]), sites.tensor(kw[cases])
             return Cases(sites.demand_kva(rows), limits, at, factor)
 
-        left = relieve(sites, [unit], [days[period] for period in periods.flat], build, may_be_huge)
-        return Breach(*(each.reshape(periods.shape) for each in left))
+        return relieve(sites, [unit], [days[period] for period in periods], build, to_beat)
 
-    def on_all(chosen: np.ndarray, per_kw: np.ndarray) -> np.ndarray:
-        left = attempt(chosen, per_kw, np.tile(np.arange(len(days)), (len(chosen), 1)), False)
-        return left.size * left.is_broken
+    def on_some(site: np.ndarray, per_kw: np.ndarray, periods: np.ndarray) -> Breach:
+        kw = 1 / per_kw
+        to_beat = np.where(kw > failed_kw[site], failed_by[site] * (1 - STALLED), np.inf)
+        left = attempt(site, kw, periods[:, 0], to_beat)
+        fails = left.is_broken
+        failed_kw[site[fails]], failed_by[site[fails]] = kw[fails], left.size[fails]
+        return left.at((slice(None), None))
+
+    def on_all(site: np.ndarray, per_kw: np.ndarray) -> np.ndarray:
+        case, day = np.divmod(np.arange(len(site) * len(days)), len(days))
+        left = attempt(site[case], 1 / per_kw[case], day)
+        return (left.size * left.is_broken).reshape(len(site), len(days))
 
     first = np.full(len(columns), 1 / (_FIRST * scale_kw))
     # A regulator can undo what one size gains, and not what the next does.
     stalls = 1 + sites.feeder.has_active_controls
     within = Range(1 / (_MOST * scale_kw), 1 / (_LEAST * scale_kw), _TOLERANCE, stalls)
     worst_day = np.zeros((len(columns), 1), int)
-    per_kw, binding = find_edges(Trials(attempt, on_all), first, worst_day, within, share)
+    per_kw, binding = find_edges(Trials(on_some, on_all), first, worst_day, within, share)
     return 1 / np.where(per_kw > 0, per_kw.clip(max=within.most), np.nan), binding
 
 

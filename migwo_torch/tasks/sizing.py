@@ -32,5 +32,4 @@ def run(job: Run) -> Outcome:
         table, base = find_sizes(demand, days, buses, battery, task["hours"], advance)
     if economics.is_given:
         table["investment"] = economics.investment(table["capacity_kwh"], table["power_kw"])
-    troubled = int((base.by_day(days) > 0).sum())
-    return read.shown_in(sizing_outcome(table, demand.feeder, len(days), troubled, read.notes))
+    return read.shown_in(sizing_outcome(table, demand.feeder, base.worst_by_day(days), read.notes))

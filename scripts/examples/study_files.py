@@ -31,7 +31,7 @@ pd.DataFrame(meter).to_csv("meter.csv", sep=";", decimal=",", float_format="%.1f
 
 # A solar calculator's: comments, and then the output of one kW of panels.
 solar = pd.DataFrame({"time": start.strftime("%Y-%m-%d %H:%M"), "electricity": year["pv"]})
-heading = "# Modelled PV output\n# Units: time in local time, electricity in kW\n# capacity: 1 kW\n"
+heading = '# Modelled PV output\n# Units: electricity in kW\n# {"params": {"capacity": "1"}}\n'
 Path("solar.csv").write_text(heading + solar.to_csv(index=False, lineterminator="\n"), "utf-8")
 
 # An exchange's: a range of time in each row. The price rises with load and falls with sun and wind.

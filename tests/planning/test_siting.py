@@ -16,6 +16,8 @@ def assert_as_alone(network, profiles, sites, template=None, **settings):
         days = mt.schedule_days(network, profiles, battery, **settings).days
         saving = (days["base_objective"] - days["objective"] - days["refill"]).sum()
         assert row["saving"] == pytest.approx(saving, rel=1e-5, abs=1e-3), size
+        lost_kwh = days["conversion_loss_kwh"].sum()
+        assert row["conversion_loss_kwh"] == pytest.approx(lost_kwh, rel=0.01, abs=0.01), size
         assert row["infeasible_days"] == (~days["feasible"]).sum()
         assert row["out_of_reach"] in set(days["out_of_reach"])
         assert bool(row["out_of_reach"]) == (days["out_of_reach"] != "").any()

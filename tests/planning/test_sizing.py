@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import lossless, one_line
+import torch
+from cases import lossless, one_line, random_elements
 
 import migwo_torch as mt
 
@@ -77,6 +78,53 @@ def test_the_optimum_keeps_every_day_at_that_size_and_not_at_one_percent_less(mo
             battery = mt.Battery(bus, factor * kwh, factor * kwh / 4, soc_tolerance=0)
             days = mt.schedule_days(network, profiles, battery, optimizer=mt.Exact()).days
             assert days["feasible"].all() == (factor == 1)
+
+
+def could_keep(feeder, demand, battery, points=1001):
+    """By load flows at every power, and the range of energy that those within limits lead to."""
+    kw = np.linspace(-battery.power_kw, battery.power_kw, points)
+    charging, discharging = battery.efficiencies
+    tried = demand[:, None].repeat(1, points, 1)
+    tried[..., feeder.index(battery.bus)] += torch.from_numpy(kw)
+    flow, (low, high) = mt.power_flow(feeder, tried), feeder.voltage_limits_pu
+    level, reached = flow.voltage_pu.abs(), np.full(2, battery.soc0)
+    shares = torch.cat([low / level, level / high, flow.current_a / feeder.max_current_a], -1)
+    for share in shares.amax(-1).nan_to_num(9).numpy():
+        if not len(kept := np.flatnonzero(share <= 1)):
+            return False
+        pairs = np.clip([kept[0] + np.array([0, -1]), kept[-1] + np.array([0, 1])], 0, points - 1)
+        ends = np.array([np.interp(1, share[pair], kw[pair]) for pair in pairs])
+        reached += np.minimum(ends * charging, ends / discharging) / battery.capacity_kwh
+        reached = np.array([max(reached[0], battery.soc_min), min(reached[1], battery.soc_max)])
+        if reached[0] > reached[1]:
+            return False
+    return reached[0] <= battery.soc0 <= reached[1]
+
+
+@pytest.mark.parametrize(("seed", "hours"), [(1, 4), (2, 0.5), (3, 2)])
+def test_a_scan_of_every_power_agrees_on_a_random_feeder(seed, hours, modelled):
+    feeder = mt.build_feeder(*random_elements(seed, 7)).with_settings(max_current_a=250)
+    profiles = modelled.loc["2023-07-13", ["residential"]]
+    demand = mt.Network(feeder).demand_kva(profiles)
+    lowest = mt.power_flow(feeder, demand).voltage_pu.abs().amin(1)
+    feeder = feeder.with_settings(min_voltage_pu=lowest.quantile(0.2).item())
+    sizes = mt.size_battery(feeder, profiles, hours=hours).set_index("bus")["power_kw"]
+    assert sizes.notna().any()
+    for bus, kw in sizes.items():
+        cases = {kw: True, 0.99 * kw: False} if kw > 0 else dict.fromkeys([1e3, 1e4], False)
+        for power_kw, is_enough in cases.items():
+            battery = mt.Battery(bus, hours * power_kw, power_kw)
+            assert could_keep(feeder, demand, battery) == is_enough, battery
+
+
+def test_a_bus_that_sits_right_on_its_limit_does_not_end_the_search():
+    line = one_line(1e-6, load_kva=1000, max_current_a=100)
+    buses = [*line.bus_data, mt.Bus("spur", 10, max_voltage_pu=1.0)]
+    feeder = mt.build_feeder(buses, [*line.line_data, mt.Line("source", "spur", 1, 1)])
+    time = pd.date_range("2023-01-01", periods=24, freq="h")
+    profiles = pd.DataFrame({"load": np.array(evening(100, 5)) / 1000}, time)
+    found = mt.size_battery(feeder, profiles, buses="end", hours=2, battery=lossless())
+    assert found["capacity_kwh"][0] == within(500)
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import migwo_torch as mt
 
-pytest.importorskip("dss")
+dss = pytest.importorskip("dss")
 SITES = ["mill", "farm", "square.2"]
 
 
@@ -30,12 +31,36 @@ def test_a_generator_of_that_size_keeps_the_limits_and_a_larger_one_does_not(vil
     assert mt.hosting_capacity(village, profiles)["bus"].tolist() == list(village.buses[1:])
 
 
-def test_a_battery_on_the_weak_phase_is_the_one_that_helps(village):
-    tight = village.with_settings(min_voltage_pu=0.985)
+def test_opendss_finds_the_same_hosting_capacity_behind_regulators(shared_data, modelled):
+    master, profiles = shared_data / "opendss/ieee34/ieee34Mod1.dss", modelled.loc["2023-04-15"]
+    table = mt.hosting_capacity(mt.read_feeder(master), profiles, buses=["822.1", "840"])
+    engine = dss.DSS.NewContext()
+    engine.AllowChangeDir = False
+    for row, phases, kv in zip(table.itertuples(), (1, 3), (14.376, 24.9), strict=True):
+        step = profiles.loc[row.time]
+        for factor in (1, 1.002):
+            kw = factor * row.hosting_kw * step["pv"]
+            engine.Text.Commands(f"""
+                redirect "{master}"
+                new generator.added bus1={row.bus} phases={phases} kv={kv} kw={kw} pf=1 vmaxpu=2
+                set loadmult={step["residential"]} tolerance=1e-10 maxiterations=200
+                set maxcontroliter=100
+                solve
+            """)
+            circuit = engine.ActiveCircuit
+            levels = pd.Series(circuit.AllBusVmagPu, circuit.AllNodeNames)
+            assert (levels.max() > 1.1) == (factor > 1)
+        assert (row.limit, row.element) == ("overvoltage", f"bus {levels.idxmax()}")
+
+
+def test_only_a_battery_on_the_weak_phase_helps_and_none_smaller_will_do(village):
+    tight = village.with_settings(min_voltage_pu=0.98)
     sizes = mt.size_battery(tight, None, buses=["farm", "ridge"]).set_index("bus")
-    assert sizes["element"]["farm"] == "bus farm.1" and "farm.1" in sizes["reason"]["ridge"]
-    battery = mt.Battery("farm", *sizes.loc["farm", ["capacity_kwh", "power_kw"]], soc_tolerance=0)
-    assert battery.power_kw < 260  # the farm's own load
+    assert "undervoltage at bus station.1" in sizes["reason"]["ridge"]
+    for factor in (1, 0.99):
+        kwh = factor * sizes["capacity_kwh"]["farm"]
+        battery = mt.Battery("farm", kwh, kwh / 4, soc_tolerance=0)
+        assert mt.schedule(tight, None, battery, optimizer=mt.Exact()).feasible == (factor == 1)
 
 
 def test_siting_agrees_with_one_by_one(village):

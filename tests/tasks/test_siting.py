@@ -36,7 +36,7 @@ def test_siting_ranks_the_far_end_of_a_loaded_line_first(migwo, tmp_path):
         "task=year", *network, "battery.bus=end", "battery.soc0=0.5", folder="year"
     ).summary
     assert saving["end"] == pytest.approx(year["base_loss_kwh"] - year["loss_kwh"], abs=1e-3)
-    assert "the largest battery always saves most" in run.out and "npv" not in sites
+    assert "a larger battery nearly always ranks higher" in run.out and "npv" not in sites
 
 
 def test_siting_ranks_by_net_present_value_and_agrees_with_a_year(migwo, prices):

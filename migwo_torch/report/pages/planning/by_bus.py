@@ -1,14 +1,13 @@
 """A figure for each candidate bus: on a map of the feeder, as bars, and the limit behind it."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from migwo_torch.grid.feeder import Feeder
-from migwo_torch.report.drawing import BLACK, BLUE, GREY, ORANGE, PURPLE, label, legend
+from migwo_torch.report.drawing import BLACK, BLUE, GREY, ORANGE, PURPLE, bus_axis, legend
 from migwo_torch.report.feeder_drawing import draw_feeder, drawing_size
 from migwo_torch.report.outcome import Plot
 from migwo_torch.report.wording import counted, number
@@ -46,8 +45,24 @@ def map_plot(
     finite = values[np.isfinite(values)]
     at_buses = finite.groupby([feeder.index(bus) for bus in finite.index]).first()
     shown = at_buses.reindex(range(len(feeder.buses)))
-    drawing = partial(draw_feeder, feeder, shown, what, (feeder.index(marked), why))
-    return Plot(caption, drawing, drawing_size(feeder))
+
+    def draw(figure: Any) -> None:
+        draw_feeder(feeder, shown, what, (feeder.index(marked), why), figure)
+        (points,) = (each for each in figure.axes[0].collections if each.colorbar)
+        if _is_wide(at_buses):
+            from matplotlib.colors import LogNorm  # slow to import
+
+            least = at_buses[at_buses > 0].min()
+            points.set_array(shown.clip(lower=least))
+            points.set_norm(LogNorm(least, at_buses.max()))
+        points.colorbar.ax.yaxis.set_major_formatter("{x:,.10g}")
+
+    return Plot(caption, draw, drawing_size(feeder))
+
+
+def _is_wide(values: pd.Series) -> bool:
+    """Whether a linear scale would hide the differences between all but the largest."""
+    return bool(values.min() >= 0 and values.max() > 50 * values[values > 0].min())
 
 
 def draw_bars(table: pd.DataFrame, column: str, what: str, figure: Any) -> None:
@@ -61,11 +76,10 @@ def draw_bars(table: pd.DataFrame, column: str, what: str, figure: Any) -> None:
     if "hosting_with_battery_kw" in table:
         more = table["hosting_with_battery_kw"]
         axes.plot(places, more, "_", color=BLACK, markeredgewidth=2, label="With the battery")
-    if table[column].max() > 50 * table[column].min() > 0:
+    if _is_wide(table[column]):
         axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:,.10g}")
-    ticks = places[:: -(-len(table) // MOST_TICKS)]
-    axes.set_xticks(ticks, list(map(label, table["bus"].iloc[ticks])), rotation=90, fontsize=8)
-    axes.set(xlabel="Bus", ylabel=what, xlim=(-1, len(table)))
+    bus_axis(axes, table["bus"].tolist())
+    axes.set(ylabel=what, xlim=(-1, len(table)))
     axes.grid(False, axis="x")
     legend(figure, axes)

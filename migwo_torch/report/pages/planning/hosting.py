@@ -50,7 +50,7 @@ def hosting_outcome(
     if len(limited):
         what, weakest = "Hosting capacity (kW)", f"Least: {named('bus', least['bus'])}"
         by_bus = limited.set_index("bus")["hosting_kw"]
-        caption = f"The added {kind} generation that each bus can take."
+        caption = f"The added {kind} generation that each bus can take, on its own."
         plots["feeder"] = map_plot(caption, feeder, by_bus, what, least["bus"], weakest)
         plots["hosting"] = Plot(
             "The same, with the limit that sets it.",
@@ -63,7 +63,7 @@ def hosting_outcome(
         {"hosting": table},
         plots,
         notes,
-        remarks=_remarks(table, base) + span_remark(days),
+        remarks=_remarks(table, base, feeder) + span_remark(days),
         overview_note="The least first.",
     )
 
@@ -100,14 +100,21 @@ def _headline(limited: pd.DataFrame, kind: str, days: int) -> str:
     return headline + "."
 
 
-def _remarks(table: pd.DataFrame, base: Baseline) -> list[str]:
+def _remarks(table: pd.DataFrame, base: Baseline, feeder: Feeder) -> list[str]:
     remarks = ["Each figure is for one generator alone; they do not add up."] * (len(table) > 1)
     diverged = int((~base.worst.has_solution).sum())
     if broken := int(base.worst.is_broken.sum()) - diverged:
+        buses = int(table["already_broken"].sum())
         remarks.append(
             f"Limits are broken in {counted(broken, 'step')} with no generator added, and count "
-            f"there only if they get worse. That sets the figure at "
-            f"{counted(int(table['already_broken'].sum()), 'bus')}."
+            "there only if they get worse."
+            + f" That sets the figure at {counted(buses, 'bus')}."
+            * bool(buses)
+        )
+    if not feeder.max_current_a.isfinite().any():
+        remarks.append(
+            "No line has a current limit, so the figures near the source are more than its lines "
+            "could carry; set network.max_current_a."
         )
     if diverged:
         remarks.append(f"The figures leave out {counted(diverged, 'step')} that diverged.")

@@ -8,7 +8,7 @@ import pandas as pd
 from migwo_torch.errors import named
 from migwo_torch.grid.feeder import Feeder
 from migwo_torch.planning.appraisal import Appraiser
-from migwo_torch.report.drawing import BLACK, label, legend, line_style
+from migwo_torch.report.drawing import BLACK, bus_axis, label, legend, line_style
 from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.pages.foresight import foresight_plots, foresight_remarks
 from migwo_torch.report.pages.planning import appraisal
@@ -35,9 +35,7 @@ def siting_outcome(
     sites: pd.DataFrame, feeder: Feeder, goal: Goal, appraiser: Appraiser | None, notes: list[str]
 ) -> Outcome:
     """`sites` is the table of `rank_sites`."""
-    size = sites["capacity_kwh"].map("{:,g} kWh, ".format) + sites["power_kw"].map(
-        "{:,g} kW".format
-    )
+    size = _sizes(sites)
     best: dict[Any, Any] = sites.to_dict("records")[0]
     site = f"{named('bus', best['bus'])} with {size[0]}"
     measure, sections = _Measure("saving", "saving", goal.unit), []
@@ -89,20 +87,22 @@ def _findings(
         f"({number(best['saving_percent'])} %) of {name}{goal.refilled(best)}"
     )
     if measure.column == "npv":
-        opening = "The best site is" if best["npv"] >= 0 else "Nothing pays. The least loss is at"
-        headline = f"{opening} {site}: it has {appraisal.verdict(best, measure.unit)}."
+        pays, verdict = best["npv"] >= 0, appraisal.verdict(best, measure.unit)
+        headline = f"Nothing pays: the best site, {site}, has {verdict}."
+        if pays:
+            headline = f"The best site is {site}: it has {verdict}."
         remarks = [f"{saves[0].upper()}{saves[1:]}."]
+        if pays and best["capacity_kwh"] == sites["capacity_kwh"].max():
+            remarks.append("No larger battery was tried; add one to task.capacity_kwh.")
     else:
         headline = f"The best site is {site}: {saves}."
         remarks = [
-            "With no cost given, the largest battery always saves most, unless limits make it work "
-            "at a loss. To find whether one pays, and which, set economics.cost_per_kwh and "
-            "economics.cost_per_kw."
+            "With no cost given, a larger battery nearly always ranks higher. To find whether one "
+            "pays, and which, set economics.cost_per_kwh and economics.cost_per_kw."
         ]
     remarks += [
         goal.storage_remark(best),
-        f"Limits are broken on {counted(best['infeasible_days'], 'day')}, against "
-        f"{best['base_infeasible_days']} with no battery. The ranking is by {measure.name} alone.",
+        _limits_remark(sites, best, measure),
         *foresight_remarks(best, goal),
         *day_remarks(sites.head(1)),
     ]
@@ -112,6 +112,28 @@ def _findings(
             "diverges; see siting.csv."
         )
     return headline, remarks
+
+
+def _limits_remark(sites: pd.DataFrame, best: dict[Any, Any], measure: _Measure) -> str:
+    before = f"{counted(best['base_infeasible_days'], 'day')} with no battery"
+    if not best["infeasible_days"]:
+        broken = f"; they are broken on {before}" * bool(best["base_infeasible_days"])
+        return f"It keeps the limits on every day{broken}."
+    said = (
+        f"Limits are broken on {counted(best['infeasible_days'], 'day')}, against {before}. The "
+        f"ranking is by {measure.name} alone; "
+    )
+    keeping = sites[sites["infeasible_days"] == 0]
+    if keeping.empty:
+        return said + "task=sizing seeks a battery that keeps them."
+    first = keeping.iloc[0]
+    site = f"{named('bus', first['bus'])} with {_sizes(keeping).iloc[0]}"
+    return said + f"the best that keeps them is {site}, at rank {first['rank']}."
+
+
+def _sizes(sites: pd.DataFrame) -> pd.Series:
+    kwh, kw = sites["capacity_kwh"], sites["power_kw"]
+    return kwh.map("{:,.7g} kWh, ".format) + kw.map("{:,.7g} kW".format)
 
 
 def _overview(shown: pd.DataFrame, size: pd.Series, goal: Goal, measure: _Measure) -> pd.DataFrame:
@@ -168,7 +190,7 @@ def _ranking(sites: pd.DataFrame, size: pd.Series, measure: _Measure, figure: An
             label=name,
             **line_style(index),
         )
-    axes.set_xticks(range(len(buses)), [label(bus) for bus in buses], rotation=90, fontsize=8)
+    bus_axis(axes, buses)
     axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.set(xlabel="Bus, best first", ylabel=measure.title)
     legend(figure, axes)

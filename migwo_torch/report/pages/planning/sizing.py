@@ -1,11 +1,15 @@
 """The report of a sizing study."""
 
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from migwo_torch.errors import named
 from migwo_torch.grid.feeder import Feeder
+from migwo_torch.planning.breaches import DIVERGED
+from migwo_torch.report.drawing import BLACK, BLUE, GREY, VERMILION, date_axis, legend
 from migwo_torch.report.outcome import Outcome, Plot
 from migwo_torch.report.pages.planning.by_bus import (
     amount,
@@ -16,14 +20,16 @@ from migwo_torch.report.pages.planning.by_bus import (
     times,
 )
 from migwo_torch.report.wording import counted, listed, number
+from migwo_torch.scheduling.model.limits_in_reach import ON_THE_LIMIT
 
 _at_least = partial(amount, round_up=True)
 
 
 def sizing_outcome(
-    table: pd.DataFrame, feeder: Feeder, days: int, troubled: int, notes: list[str]
+    table: pd.DataFrame, feeder: Feeder, worst: pd.Series, notes: list[str]
 ) -> Outcome:
-    """`troubled` of the `days` break a limit with no battery."""
+    """`worst` is `Baseline.worst_by_day`."""
+    days, troubled = len(worst), int((worst > ON_THE_LIMIT).sum())
     ranked = table.sort_values("capacity_kwh", kind="stable", ignore_index=True)
     rows, able = ranked.to_dict("records"), ranked.dropna(subset="capacity_kwh")
     best, site = rows[0], named("bus", rows[0]["bus"])
@@ -33,9 +39,10 @@ def sizing_outcome(
         headline = f"No battery is needed: every limit is kept on {counted(days, 'day')} with none."
     elif able.empty:
         commonest = pd.Series(map(limit_text, rows)).mode()[0]
+        where = site if len(table) == 1 else "any bus studied"
         headline = (
-            f"No single battery at the {counted(len(table), 'bus')} studied can keep the limits, "
-            f"which are broken on {broken}: {commonest} remains."
+            f"No single battery at {where} can keep the limits, which are broken on {broken}: "
+            f"{commonest} remains."
         )
     else:
         headline = (
@@ -48,7 +55,7 @@ def sizing_outcome(
             where = f"{counted(len(unable), 'bus')}: {listed(unable)}"
             remarks.insert(1, f"No battery is enough at {where}. sizing.csv names the limit.")
         what, by_bus = "Capacity (kWh)", able.set_index("bus")["capacity_kwh"]
-        caption = "The smallest battery at each bus; grey where none is enough, or was sought."
+        caption = "The smallest battery at each bus; grey where none is enough or none was sought."
         plots["feeder"] = map_plot(caption, feeder, by_bus, what, best["bus"], f"Smallest: {site}")
         plots["sizing"] = Plot(
             "The same, with the limit that a smaller battery breaks.",
@@ -70,6 +77,10 @@ def sizing_outcome(
         "days": days,
         "base_infeasible_days": troubled,
     }
+    plots["limits"] = Plot(
+        "Each day's worst voltage or current with no battery. Above zero, it breaks its limit.",
+        partial(_draw_days, worst),
+    )
     if "investment" in table:
         overview["Investment"] = ranked["investment"].map(partial(number, decimals=0))
         figures["investment"] = best["investment"]
@@ -83,3 +94,16 @@ def sizing_outcome(
         remarks=remarks,
         overview_note="The smallest first.",
     )
+
+
+def _draw_days(worst: pd.Series, figure: Any) -> None:
+    axes, shown = figure.subplots(), 100 * worst.where(worst < DIVERGED)
+    colours = np.where(worst > ON_THE_LIMIT, VERMILION, BLUE)
+    axes.scatter(worst.index, shown, 12, colours)
+    for date in worst.index[shown.isna()]:
+        axes.axvline(date, color=GREY, label="Voltage collapse")
+    axes.axhline(0, color=BLACK, linewidth=0.8)
+    margin = pd.Timedelta(days=2)
+    axes.set(ylabel="Past the limit (%)", xlim=(worst.index[0] - margin, worst.index[-1] + margin))
+    date_axis(axes)
+    legend(figure, axes)
