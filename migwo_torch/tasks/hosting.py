@@ -31,6 +31,10 @@ def run(job: Run) -> Outcome:
     )
     if batteries:
         read.notes += describe_batteries(Study(demand, batteries), is_placed=True)
+    elif job.settings.config["battery"]["bus"] is not None:
+        read.notes.append(
+            "The battery is left out; task.with_battery=true adds the figure with it."
+        )
     with progress("Hosting", len(buses), "buses", job.quiet) as advance:
         table, base = find_hosting(demand, days, buses, output, batteries, advance)
     kind = profile or "constant"

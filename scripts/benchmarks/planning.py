@@ -134,7 +134,8 @@ def _peak_gb(profiles: pd.DataFrame) -> float:
     mt.hosting_capacity(network, profiles, buses=buses)
     worst = busiest_day(network, profiles)
     mt.size_battery(network, worst, buses=buses)
-    mt.site_battery(network, profiles[: 24 * 36], buses=buses[:2], capacity_kwh=[5, 10, 20])
+    for days, some in ((worst, buses), (profiles[: 24 * 36], buses[:2])):
+        mt.site_battery(network, days, buses=some, capacity_kwh=[5, 10, 20])
     status = Path("/proc/self/status")  # getrusage would count the parent's peak too
     if status.exists():
         return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e9

@@ -1,4 +1,4 @@
-"""Writes the input of the worked study in docs/planning.md into the current folder.
+"""Writes the input of the worked study in docs/worked-study.md into the current folder.
 
 The feeder is invented and the series are modelled. Each is laid out as such a download would be.
 """

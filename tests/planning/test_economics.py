@@ -75,6 +75,14 @@ def test_arbitrage_earns_the_spread_once_a_day_and_pays_no_wear_twice(wear):
     assert found["yearly_cycles"] == pytest.approx(0.9 * 365) and found["appraised_days"] == 2
 
 
+def test_a_battery_that_cycles_twice_a_day_wears_out_early():
+    prices = np.tile(np.repeat([0.1, 0.3], 6), 2)
+    found = appraised([500] * 24, lossless(soc0=0.0), mt.Cost(prices, 0.1, 1e-3), life_cycles=3650)
+    assert found[["yearly_cycles", "life_years"]].tolist() == pytest.approx([730, 5])
+    assert found["npv"] == pytest.approx(3650 * 1000 * 0.2 - 225_000, rel=1e-5)
+    assert found["payback_years"] == pytest.approx(225_000 / (730 * 200), rel=1e-5)
+
+
 def test_energy_that_is_not_bought_back_earns_nothing():
     found = appraised([500] * 24, lossless(final_soc="free"), mt.Cost(0.2))
     assert found["stored_change_kwh"] == pytest.approx(-500)

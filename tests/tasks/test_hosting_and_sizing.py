@@ -33,12 +33,22 @@ def test_hosting_with_the_battery_and_a_profile_that_nothing_else_uses(migwo):
     ("arguments", "said"),
     [
         ("task.buses=[1]", "no limit of the feeder holds back pv"),
+        ("task.buses=[18] battery.bus=18", "task.with_battery=true adds the figure"),
         ("task.buses=[18] network.max_voltage_pu=1", "no bus studied can take more pv"),
         ("task.buses=[18] task.profile=null network.load_scale=9", "steps that diverged"),
     ],
 )
 def test_hosting_at_its_extremes(migwo, arguments, said):
     assert said in migwo("task=hosting", *APRIL, *arguments.split()).out
+
+
+def test_hosting_with_no_current_limits_spans_decades(migwo, tmp_path):
+    lines = "from,to,r_ohm,x_ohm,p_kw,q_kvar\nS,near,0.01,0.01,0,0\nnear,far,5,5,100,0\n"
+    (tmp_path / "line.csv").write_text(lines)
+    given = ["network=file", "network.path=line.csv", "network.nominal_kv=11"]
+    run = migwo("task=hosting", *APRIL, *given, plots="dry")
+    assert run.summary["most_hosting_kw"] > 100 * run.summary["hosting_kw"]
+    assert "No line has a current limit" in run.out
 
 
 def test_a_sweep_compares_hosting(migwo):
@@ -63,9 +73,10 @@ def test_sizing_names_the_smallest_and_where_none_is_enough(migwo):
     [
         (APRIL, "No battery is needed"),
         ([*JULY, "task.buses=[20]"], "undervoltage at bus 18 remains"),
+        ([*JULY, "task.buses=[1]", "network.load_scale=9"], "voltage collapse remains"),
         (["battery.bus=14"], "list candidates in task.buses"),
     ],
 )
 def test_sizing_with_nothing_to_size(migwo, arguments, said):
-    run = migwo("task=sizing", *arguments)
+    run = migwo("task=sizing", *arguments, plots="dry")
     assert said in run.out + run.err

@@ -72,6 +72,14 @@ def test_it_says_when_nothing_pays_and_what_would(migwo, prices):
     assert run.summary["yearly_loss_saving"] < 0 and run.summary["payback_years"] is None
 
 
+def test_it_names_the_best_site_that_keeps_the_limits(migwo):
+    given = ["task.start=2023-07-13", "task.end=2023-07-13", "task.buses=[14]"]
+    given += ["economics.cost_per_kwh=250", "economics.loss_price_per_kwh=0.1"]
+    run = migwo("task=siting", *given, "task.capacity_kwh=[100,1000]")
+    assert run.summary["best_capacity_kwh"] == 100 and not run.summary["feasible"]
+    assert "the best that keeps them is bus 14 with 1,000 kWh, 250 kW, at rank 2" in run.out
+
+
 @pytest.mark.parametrize(("scale", "diverged"), [(5.2, 1), (40, 2)])
 def test_days_that_diverge_are_left_out(migwo, tmp_path, scale, diverged):
     time = pd.date_range("2023-01-01", periods=48, freq="h", name="time")
@@ -87,6 +95,7 @@ def test_days_that_diverge_are_left_out(migwo, tmp_path, scale, diverged):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ("battery.bus=14", "list candidates in task.buses"),
         ("economics.cost_per_kwh=250", "objective=loss saves no money"),
         ("task.capacity_kwh=[1,2,3] task.power_kw=[1,2]", "one for each of task.capacity_kwh"),
     ],
