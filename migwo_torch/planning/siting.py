@@ -107,6 +107,8 @@ def _together(
     device, columns = sites.feeder.device, np.array(sites.columns)
     starts, stops = np.array([day[1:] for day in days]).T
     known = {"date": np.array([day.date for day in days]), "hours": (stops - starts) * hours}
+    # Each thread has a batch, and more threads are not to need more memory.
+    most_rows = sites.rows_at_once() * 2 // max(2, torch.get_num_threads())
     # Of the many plans with one peak, the calmest is found for one size at a time.
     for alike in [[size] for size in sizes] if study.objective == "peak" else _by_duration(sizes):
         studies = [replace(study, batteries=[replace(size, bus=buses[0])]) for size in alike]
@@ -116,7 +118,7 @@ def _together(
             study.check([days[day] for day in own])  # bad input shows before the work
             studies[0].batch([days[own[0]]])  # and so does what the solver refuses
             cases = (np.arange(len(buses))[:, None] * len(days) + own).ravel()
-            size = max(1, min(_MOST_STEPS // len(alike), sites.rows_at_once()) // steps)
+            size = max(1, min(_MOST_STEPS // len(alike), most_rows) // steps)
             pieces += [(steps, part) for part in np.array_split(cases, -(-len(cases) // size))]
 
         def solve(piece: tuple[int, np.ndarray], studies: list[Study] = studies) -> list[Any]:
