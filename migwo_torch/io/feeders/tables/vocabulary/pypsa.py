@@ -51,8 +51,8 @@ def folder_files(path: FilePath, draft: Draft) -> list[Path]:
         lines = path if path.name == "lines.csv" else path / "lines.csv"
         header = b""
         if lines.is_file():
-            with lines.open("rb") as file:
-                header = file.readline(4096).strip()
+            with lines.open("rb") as stream:
+                header = stream.readline(4096).strip()
         if not {b"bus0", b"bus1"} <= set(header.split(b",")):
             return sorted(path.glob("[!.]*.[cC][sS][vV]"))
     except (OSError, ValueError, RuntimeError):  # the reader of files names these
