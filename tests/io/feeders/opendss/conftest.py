@@ -36,7 +36,7 @@ class OpenDss:
         flow = mt.power_flow(feeder, feeder.load_kva, tolerance_pu=1e-10, max_iterations=1000)
         self.compile(path)
         self.run("solve")
-        assert flow.converged
+        assert flow.converged and self.circuit.Solution.Converged
         assert feeder.nodes == tuple(self.circuit.AllNodeNames)
         base_v = np.array([node.base_v for node in feeder.circuit.nodes])
         voltage_pu = self.circuit.AllBusVolts.view(complex) / base_v

@@ -174,14 +174,14 @@ CIRCUITS = {
     "two sources": "New Vsource.b bus1=mill basekv=12.47 angle=-31 pu=1.01 mvasc3=40 mvasc1=30",
     "unequal sequences": "Edit Vsource.source z1=[1 5] z2=[2 9] z0=[3 12]",
     "variables in lists and sums": "var @kv=12 @low=(@kv 0.2 +) @bus=station\nvar @kv=12.3\n"
-    "Edit Transformer.station kvs=[69 @low] buses=[grid @bus.1.2.3] xhl=(@low 2 /)",
+    "Edit Transformer.station kvs=[69 @low] buses=[grid @bus.1.2.3] xhl=(@kv 2 /)",
     "lines of nanohms": secondary(
         "New Line.a bus1=station bus2=a r1=1e-8 x1=1e-9 r0=1e-8 x0=1e-8\nNew Load.a bus1=a kw=2000"
     ),
     "tertiary with no ground": secondary(
         "New XfmrCode.y phases=1 windings=3 conns=[w w d] kvs=[7.2 2.4 .48] kvas=[500 500 166]",
         *(
-            f"New Transformer.y{p} xfmrcode=y ppm=0 buses=[mill.{p} a.{p} b.{p}.{p % 3 + 1}]"
+            f"New Transformer.y{p} xfmrcode=y buses=[mill.{p} a.{p} b.{p}.{p % 3 + 1}]"
             for p in (1, 2, 3)
         ),
         "New Line.b bus1=b bus2=c length=.1\nNew Load.c bus1=c model=2 conn=delta kv=.48 kw=100",

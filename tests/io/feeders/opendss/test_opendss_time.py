@@ -169,3 +169,25 @@ def test_a_faulty_schedule_is_refused(village_path):
     ):
         with pytest.raises(mt.InputError, match=message):
             replay_script(feeder, faulty, demand, 1.0)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["battery.bus=[mill,square.3]", "battery.reactive_power=true", "optimizer.polish=false"],
+        ["battery.bus=farm.1", "optimizer=exact", "task=year", "profiles.year=2023"],
+    ],
+    ids=["day", "year"],
+)
+def test_opendss_replays_what_a_run_writes(settings, migwo, village_path, opendss):
+    days = ["task.start=2023-03-01", "task.end=2023-03-02", "task.soc0=[0.5]"]
+    feeder = ["network=file", f"network.path={village_path}", "network.load_scale=1.1"]
+    run = migwo(*feeder, *settings, *days * ("task=year" in settings))
+    opendss.compile(village_path)
+    losses = []
+    for line in (run.folder / "schedule.dss").read_text("utf-8").splitlines():
+        opendss.run(line)
+        losses += [opendss.loss_kw] if line == "Solve" else []
+    steps = pd.read_csv(run.folder / "steps.csv")
+    assert losses == pytest.approx(steps["loss_kw"].tolist(), rel=1e-6)
+    assert losses != pytest.approx(steps["base_loss_kw"].tolist(), rel=1e-2)
