@@ -31,7 +31,7 @@ def present_positions(engine: Engine, elements: dict[str, list[str]]) -> dict[st
             positions[name] = engine.select(name).numbers("taps")
     for name in elements["capacitor"]:
         is_closed = not any(engine.select(name).open_conductors(1))
-        positions[name] = [state * is_closed for state in engine.numbers("states")]
+        positions[name] = [(state == 1) * is_closed for state in engine.numbers("states")]
     return positions
 
 

@@ -6,6 +6,7 @@ from migwo_torch.io.feeders.opendss.script.tokens import ScriptError, Token, num
 from migwo_torch.io.feeders.opendss.script.values import integer
 
 _CONDUCTORS = ("wire", "wires", "cncable", "cncables", "tscable", "tscables")
+_WINDING = {"windings", "xfmrcode", "like"}
 _SIZES = {"phases": 3, "windings": 2}  # by default
 
 # Before any of these properties, the object needs that one.
@@ -42,10 +43,13 @@ def check(
         integer(name, token, 1, 3)
     if name == "nphases" and "nconds" in stated:
         integer(name, token, 1, round(number(*stated["nconds"][1:])))
-    if is_watched and name in _SIZES:
-        before = number(*stated[name][1:]) if name in stated else _SIZES[name]
-        if number(*token[1:]) > before:
+    if name not in _SIZES:
+        return
+    if number(*token[1:]) > (number(*stated[name][1:]) if name in stated else _SIZES[name]):
+        if is_watched:
             raise ScriptError("a control or meter is already sized for it; move this before them")
+        if name == "phases" and kind in ("transformer", "autotrans") and _WINDING & stated.keys():
+            raise ScriptError("its windings are already sized for fewer; define it anew")
 
 
 def missing(kind: str, stated: Collection[str]) -> str | None:

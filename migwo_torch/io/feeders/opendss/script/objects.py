@@ -153,6 +153,8 @@ class Objects:
         needs.check(target.kind, name, token, stated, str(target) in self._watched)
         if name == "like":
             stated.update(self._stated[str(self._model(target, token))])
+        elif name == "xfmrcode":
+            stated["phases"] = self._stated[f"{name}.{value}"].get("phases", Token("", "3"))
         elif name == "geometry":
             self._check(Name("linegeometry", value))
         elif "curve" in name or name.endswith(("fast", "delayed")):
