@@ -24,7 +24,11 @@ _SENSED_AT_ONCE = 2**21  # values of the demand
 
 
 class Iteration(Protocol):
-    def sense(self, demand: Tensor, positions: Array, convergence: Convergence) -> Array: ...
+    def sense(
+        self, demand: Tensor, positions: Array, across: Array, convergence: Convergence
+    ) -> Array:
+        """Starts from the legs' voltages `across` [scenarios, legs or 0] where they are not NaN,
+        and leaves its solution there, in an order of its own."""
 
     def solve(self, demand: Tensor, positions: Array, convergence: Convergence) -> list[Tensor]: ...
 
@@ -107,9 +111,11 @@ class Solver:
         own = demand[torch.from_numpy(rows)].cpu().numpy(force=True)
         return self.newton.states(own, positions[rows], until)
 
-    def _sense(self, demand: Tensor, positions: Array, until: Convergence, backend: str) -> Array:
+    def _sense(
+        self, demand: Tensor, positions: Array, across: Array, until: Convergence, backend: str
+    ) -> Array:
         if iteration := self._iteration(demand.device, backend):
-            sensed = iteration.sense(demand, positions, until)
+            sensed = iteration.sense(demand, positions, across, until)
         else:
             sensed = np.full((len(demand), len(self.equations.sensors.constant)), np.nan, complex)
         if len(left := np.flatnonzero(np.isnan(sensed[:, 0]))):
@@ -131,8 +137,15 @@ class Solver:
     def _settle_piece(
         self, demand: Tensor, until: Convergence, backend: str
     ) -> tuple[Array, Array]:
+        # Where loads jump, the taps end as in OpenDSS only if each round resumes the one before.
+        legs = self.equations.legs
+        across = np.full((len(demand), len(legs) * legs["has_exponents"].any()), np.nan, complex)
+
         def sense(rows: Array, positions: Array) -> Array:
             own = demand if len(rows) == len(demand) else demand[torch.from_numpy(rows)]
-            return self._sense(own, positions, until, backend)
+            resumed = across[rows]
+            sensed = self._sense(own, positions, resumed, until, backend)
+            across[rows] = resumed
+            return sensed
 
         return controls.settle(self.network, len(demand), sense)

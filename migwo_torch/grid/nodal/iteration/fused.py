@@ -18,19 +18,22 @@ _LEAST_VALUES_A_PIECE = 10_000  # less is done sooner than a thread wakes
 
 
 class FusedIteration:
-    """For `demand` [scenarios, loads] in complex128, and `positions` [scenarios, controls]."""
+    """A `solver.Iteration`."""
 
     def __init__(self, equations: Equations, factors: Factors) -> None:
         self._program = write_program(equations, factors)
 
-    def sense(self, demand: Tensor, positions: Array, convergence: Convergence) -> Array:
+    def sense(
+        self, demand: Tensor, positions: Array, across: Array, convergence: Convergence
+    ) -> Array:
         sensed = np.empty((len(demand), len(self._program.sensors)), complex)
-        self._run(demand, positions, convergence, sensed, *self._results(0))
+        self._run(demand, positions, across, convergence, sensed, *self._results(0))
         return sensed
 
     def solve(self, demand: Tensor, positions: Array, convergence: Convergence) -> list[Tensor]:
         voltage, current, loss, source = results = self._results(len(demand))
-        self._run(demand, positions, convergence, np.empty((0, 0), complex), *results)
+        unused = np.empty((0, 0), complex)
+        self._run(demand, positions, unused, convergence, unused, *results)
         return [torch.from_numpy(array) for array in (voltage, current, loss[:, 0], source[:, 0])]
 
     def _results(self, count: int) -> tuple[Array, ...]:
@@ -41,7 +44,9 @@ class FusedIteration:
             np.empty((count, 1), complex),
         )
 
-    def _run(self, demand: Tensor, positions: Array, convergence: Convergence, *out: Array) -> None:
+    def _run(
+        self, demand: Tensor, positions: Array, across: Array, convergence: Convergence, *out: Array
+    ) -> None:
         program = self._program
         powers = demand.resolve_conj().resolve_neg().numpy()
 
@@ -52,6 +57,7 @@ class FusedIteration:
             given = (
                 np.ascontiguousarray(powers[rows]),
                 np.array(positions[rows], np.int64, order="C"),
+                across[rows],
             )
             solve_scenarios(program, work, *convergence, *given, *(array[rows] for array in out))
 

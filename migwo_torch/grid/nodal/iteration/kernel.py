@@ -19,6 +19,7 @@ from migwo_torch.grid.nodal.iteration.lane_loads import (
     hold_voltages,
     move_legs,
     read,
+    resume_legs,
     start_legs,
     write,
 )
@@ -99,6 +100,7 @@ def solve_scenarios(
     iterations: int,
     demand: Array,
     positions: Array,
+    across: Array,
     sensed: Array,
     voltage: Array,
     current: Array,
@@ -109,6 +111,7 @@ def solve_scenarios(
     entries, legs, laws, tiles = program.entries, program.legs, program.laws, program.tiles
     for first in range(0, len(demand), LANES):
         start_legs(work, legs, program.starts, demand, first)
+        resume_legs(work, legs, across, first)
         _look_up(work, program.tables, program.table_places, positions, first)
         _run_rows(work, entries, program.core, 0, len(program.core))
         _run_steps(work, program.factor_core)
@@ -136,6 +139,9 @@ def solve_scenarios(
             drawn = drawn + u_re * i_re + u_im * i_im
         spoil = drawn * 0.0
         if len(sensed):
+            for index in range(across.shape[1]):
+                u_re, u_im = read(work, legs[index].at + ACROSS)
+                store_column(across, first, index, u_re + spoil, u_im + spoil)
             for index in range(len(program.sensors)):
                 real, imaginary = _value(work, entries, program.sensors[index])
                 store_column(sensed, first, index, real + spoil, imaginary + spoil)

@@ -117,6 +117,16 @@ def start_legs(work: Array, legs: Array, starts: Array, demand: Array, first: in
 
 
 @inlined
+def resume_legs(work: Array, legs: Array, across: Array, first: int) -> None:
+    """Set the legs' voltages to `across`, where that has them."""
+    for index in range(across.shape[1]):
+        u_re, u_im = load_column(across, first, index)
+        old_re, old_im = read(work, legs[index].at + ACROSS)
+        known = u_re * 0.0 + 1.0
+        write(work, legs[index].at + ACROSS, where(known, u_re, old_re), where(known, u_im, old_im))
+
+
+@inlined
 def _drawn(work: Array, leg: Any, law: Any, squared: Any, may_jump: bool) -> tuple[Any, Any]:
     """The leg's conductance and susceptance, at the square of its level."""
     if leg.kind == SHARES:

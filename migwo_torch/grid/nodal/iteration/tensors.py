@@ -46,7 +46,7 @@ class _Rows:
 
 
 class TensorIteration:
-    """As `FusedIteration`."""
+    """A `solver.Iteration`."""
 
     def __init__(self, equations: Equations, factors: Factors, device: torch.device) -> None:
         self._equations, self._device, legs = equations, device, equations.legs
@@ -85,9 +85,14 @@ class TensorIteration:
         pairs = enumerate(zip(rows_of(affine.matrix), affine.constant.tolist(), strict=True))
         return _Rows({at: row | {-1: constant} for at, (row, constant) in pairs}, self._device)
 
-    def sense(self, demand: Tensor, positions: Array, convergence: Convergence) -> Array:
+    def sense(
+        self, demand: Tensor, positions: Array, across: Array, convergence: Convergence
+    ) -> Array:
         def work(rows: slice) -> Tensor:
-            return self._sensors(self._settle(demand[rows], positions[rows], convergence)).T.cpu()
+            state = self._settle(demand[rows], positions[rows], convergence, across[rows])
+            if across.shape[1]:
+                across[rows] = self._across(state).T.cpu().numpy()
+            return self._sensors(state).T.cpu()
 
         return torch.cat([*in_pieces(work, len(demand), self._at_once(len(demand)))]).numpy()
 
@@ -113,7 +118,9 @@ class TensorIteration:
         each = self._equations.width + len(self._core) ** 2 // 4 + 1
         return max(_LEAST_AT_ONCE, values_at_once(self._device, count * each) // each)
 
-    def _settle(self, demand: Tensor, positions: Array, convergence: Convergence) -> Tensor:
+    def _settle(
+        self, demand: Tensor, positions: Array, convergence: Convergence, last: Array | None = None
+    ) -> Tensor:
         """The state but for its unwatched voltages, or NaN for a scenario that diverges."""
         equations, legs, count = self._equations, self._legs, len(demand)
         state = demand.new_zeros(equations.width + 1, count)
@@ -123,6 +130,9 @@ class TensorIteration:
         kva = demand.T[legs["load"][:, 0]] * legs["share"]
         loading = (kva * self._weight.conj()).real.sum(0).clamp(0, MOST_LOADING)
         across = self._across(state) + loading * (self._sag[0] + loading * self._sag[1])
+        if last is not None and last.size:
+            resumed = self._tensor(last.T)
+            across = torch.where(resumed.isnan(), across, resumed)
         kw, kvar = kva.real, kva.imag.clone()
         waiting = torch.ones(count, dtype=torch.bool, device=self._device)
         for iteration in range(convergence.max_iterations):

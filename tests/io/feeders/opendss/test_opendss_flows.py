@@ -3,6 +3,7 @@
 import csv
 
 import pytest
+import torch
 
 import migwo_torch as mt
 
@@ -48,6 +49,8 @@ def test_published_feeders(name, published, opendss):
         ("ieee13", "New PVSystem.p bus1=680 kv=4.16 pmpp=2500 kva=2600 pf=-0.95"),
         ("ieee13", "Transformer.Reg1.Taps=[1 1.0625]\nSet ControlMode=Off"),
         ("ieee34", "New Generator.g bus1=848 kv=24.9 kw=2500 pf=1\nBatchEdit RegControl..* rev=y"),
+        # These loads allow two solutions on the way, and the taps end by the one that is taken.
+        *(("ieee34", f"BatchEdit Load..* model={model}") for model in (3, 4)),
         ("ieee123", "Edit Line.Sw7 bus2=300"),
         ("ieee123", "Edit Line.Sw7 bus2=300\nOpen Line.Sw5 2"),
         ("ieee4_yd", "Load.load1.kw=3000\nNew Load.b bus1=n4.1.2 phases=1 kv=4.16 kw=900"),
@@ -164,6 +167,7 @@ CIRCUITS = {
         "New Capacitor.u bus1=school bus2=school.4.4.4 kvar=150 kv=12.47 r=2",
         "New Capacitor.s bus1=mill bus2=yard cuf=900\nNew Load.yard bus1=yard kw=100",
     ),
+    "a state that is neither on nor off": "Capacitor.mill.states=[2]\nCapControl.mill.delay=99",
     "loop": "New Line.tie bus1=crossing bus2=mill linecode=trunk length=4 units=km",
     "open tie": "New Line.tie bus1=crossing bus2=mill switch=yes\nOpen Line.tie 2",
     "tie open in one phase": "New Line.tie bus1=crossing bus2=mill length=9\nOpen Line.tie 1 2",
@@ -251,6 +255,14 @@ def test_regulators(name, village, opendss):
 def test_capacitor_controls(settings, village, opendss):
     settings, _, bank = settings.rpartition("\n")
     opendss.check(village(bank, f"Edit CapControl.mill {settings}"))
+
+
+def test_both_backends_resume_each_round_of_the_controls(published, script):
+    path = script(f'Redirect "{published("ieee34")[0]}"', "BatchEdit Load..* model=4")
+    feeder = mt.read_feeder(path)
+    demand = torch.tensor([[0.8], [1.0], [1.1]]) * feeder.load_kva
+    flows = (vars(mt.power_flow(feeder, demand, backend=name)) for name in ("numba", "torch"))
+    torch.testing.assert_close(*flows, rtol=1e-6, atol=1e-6)
 
 
 def test_what_the_engine_saves(village, script, opendss, tmp_path):
