@@ -1,11 +1,14 @@
+import copy
 import json
 import re
 import sys
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import torch
+from hydra.core.plugins import Plugins
 from hypothesis import HealthCheck, settings
 from small_town import write_town
 
@@ -21,6 +24,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("project")
+_shipped_configs = {}
 
 
 @pytest.fixture(scope="session")
@@ -41,6 +45,23 @@ def georgia(shared_data):
     return mt.read_profiles(shared_data / "georgia_year.csv")
 
 
+def _spare_hydra_its_repeats(monkeypatch):
+    """Composing is most of a small run. Hydra does it twice for each job, from the files."""
+
+    def load(source, config_path):
+        key = source.path, config_path
+        if key not in _shipped_configs:
+            _shipped_configs[key] = real(source, config_path)
+        return copy.deepcopy(_shipped_configs[key])
+
+    Plugins.instance()  # it imports the sources anew
+    sources = import_module("hydra._internal.core_plugins.importlib_resources_config_source")
+    real = sources.ImportlibResourcesConfigSource.load_config
+    monkeypatch.setattr(sources.ImportlibResourcesConfigSource, "load_config", load)
+    monkeypatch.setattr("hydra._internal.hydra.Hydra.get_mode", lambda *_, **__: None)
+    monkeypatch.setattr("hydra.plugins.sweeper.Sweeper.validate_batch_is_legal", lambda *_: None)
+
+
 @pytest.fixture
 def migwo(tmp_path, monkeypatch, capsys):
     """Runs the command in this process, in an empty folder, small and with no plots by default.
@@ -48,8 +69,7 @@ def migwo(tmp_path, monkeypatch, capsys):
     `plots="dry"` runs the drawing code but rasterises nothing, which is several times quicker.
     """
     monkeypatch.chdir(tmp_path)
-    # To look for `hydra.mode`, which no test sets, Hydra would compose the config a second time.
-    monkeypatch.setattr("hydra._internal.hydra.Hydra.get_mode", lambda *_, **__: None)
+    _spare_hydra_its_repeats(monkeypatch)
 
     def run(*arguments, folder="run", small=True, plots=False, may_fail=False):
         sweep = "-m" in arguments

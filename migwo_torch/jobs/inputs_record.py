@@ -30,11 +30,12 @@ def default_inputs(task: str) -> dict[str, Any]:
 
 def _redirected(path: str | None, encoding: str | None) -> list[Path]:
     """The further files that an OpenDSS script reads."""
-    if not str(path).lower().endswith(".dss"):
+    if not str(path).lower().endswith((".dss", ".txt")):  # the readers load torch
         return []
     from migwo_torch.io.feeders.opendss.script.rebuild import script_files
+    from migwo_torch.io.feeders.read import is_opendss
 
-    return script_files(str(path), encoding)[1:]
+    return script_files(str(path), encoding)[1:] if is_opendss(str(path)) else []
 
 
 def _dotted(config: Config) -> dict[str, Any]:

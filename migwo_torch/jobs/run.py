@@ -97,15 +97,16 @@ def _run_task(
     # Imported only now: these load torch and matplotlib, which takes seconds.
     from migwo_torch.jobs.resources import Run, run_with_resources
     from migwo_torch.report.publish import publish
-    from migwo_torch.report.terminal import show
+    from migwo_torch.report.terminal import compiling_notice, show
 
     task = load_task(settings.task["name"])
     solving, quiet = time.perf_counter(), launcher is not None
-    outcome, device, threads = run_with_resources(
-        settings.config,
-        launcher,
-        lambda device: task.run(Run(settings, folder, device, summary["inputs"], quiet)),
-    )
+    with compiling_notice():
+        outcome, device, threads = run_with_resources(
+            settings.config,
+            launcher,
+            lambda device: task.run(Run(settings, folder, device, summary["inputs"], quiet)),
+        )
     now = time.perf_counter()
     summary |= {
         "device": str(device),

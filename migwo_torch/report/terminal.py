@@ -1,6 +1,7 @@
 """What the terminal shows: progress, then the answer."""
 
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -52,6 +53,26 @@ def progress(
                 console.print(f"{doing}: {state.completed:.0f} of {total} {unit}{left}")
 
         yield advance
+
+
+@contextmanager
+def compiling_notice() -> Iterator[None]:
+    """Explains the wait of a first run. numba has this event only where its cache has no kernel."""
+    from numba.core import event  # slow to import, and a summary compiles nothing
+
+    class Notice(event.Listener):
+        is_said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.is_said:
+                print("Compiling kernels; later runs will reuse them.", file=sys.stderr)
+            self.is_said = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield
 
 
 def show(outcome: Outcome, folder: Path, took: str = "") -> None:

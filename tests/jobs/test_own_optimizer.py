@@ -81,9 +81,9 @@ def test_the_example_swarm_joins_a_sweep_under_joblib(migwo, tmp_path):
     assert table["unpolished_saving_share"][1] > 0.9
 
 
-def test_a_sweep_runs_again_once_the_function_is_edited(migwo, mine):
-    sweep = ["-m", "seed=1,2", *CUSTOM]
-    assert migwo(*sweep).status == 0 and migwo(*sweep).out.count("Skipped") == 2
+def test_a_sweep_runs_again_once_the_function_is_edited(migwo, town, mine):
+    sweep = ["-m", *town, *CUSTOM]
+    assert migwo(*sweep).status == 0 and migwo(*sweep).out.count("Skipped") == 1
     mine.write_text(TEN_TRIES + "TRIES = 123\n")
     del sys.modules["mine"]
     assert set(pd.read_csv(migwo(*sweep).folder / "results.csv")["evaluations"]) == {123}

@@ -34,8 +34,9 @@ def schedules(folder):
     ]
 
 
-def test_a_sweep_ends_in_one_table_and_one_page(migwo):
-    run = migwo("-m", "battery.soc0=0.2,0.8,35", "optimizer=gwo,migwo", plots="dry")
+def test_a_sweep_ends_in_one_table_and_one_page(migwo, town, monkeypatch):
+    monkeypatch.setattr("migwo_torch.report.pages.day.day_plots", lambda *_: {})
+    run = migwo("-m", *town, "battery.soc0=0.2,0.8,35", "optimizer=gwo,migwo", plots="dry")
     table = pd.read_csv(run.folder / "results.csv")
     assert run.status == 1 and table["status"].tolist() == ["ok"] * 4 + ["failed"] * 2
     assert table[["battery.soc0", "optimizer"]].iloc[3].tolist() == [0.8, "migwo"]

@@ -1,11 +1,12 @@
 import errno
 import os
 
+import numba
 import pandas as pd
 import pytest
 from small_town import COST, Page, town_profiles
 
-from migwo_torch.report.terminal import progress
+from migwo_torch.report.terminal import compiling_notice, progress
 
 HOSTILE = ["=cmd|' /C calc'!A0", "<script>alert(1)</script>", r"$\frac{$", "_[bold]\x1b[31m"]
 
@@ -136,6 +137,14 @@ def test_limits_out_of_reach_are_named(migwo, town):
     page = Page(run.folder / "report.html")
     assert "do not chase them: undervoltage at Bus 99." in page.text
     assert set(page.column("Out of reach")) == {"yes"}
+
+
+def test_compiling_is_announced_once(capsys):
+    double = numba.njit(lambda x: 2 * x)
+    for values, times in (((1, 1.0), 1), ((2,), 0)):
+        with compiling_notice():
+            assert [double(value) for value in values] == [2 * value for value in values]
+        assert capsys.readouterr().err.count("Compiling") == times
 
 
 def test_a_log_file_gets_a_line_of_progress_now_and_then(monkeypatch, capsys):

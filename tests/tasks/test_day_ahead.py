@@ -59,15 +59,15 @@ def test_the_repeat_command_gives_the_same_schedule(migwo):
 
 
 def test_paper_experiments_run_a_load_flow_for_every_wolf_and_hour(migwo, monkeypatch):
-    from migwo_torch.scheduling.scoring import load_flows
+    from migwo_torch.scheduling.scoring.load_flows import DirectFlows
 
-    flows, real = [], load_flows.flow_totals
+    flows, real = [], DirectFlows.respond
 
-    def counted(feeder, demand, buses, added, limits):
+    def counted(self, demand, added, limits):
         flows.append(added.shape[0] * added.shape[-1])
-        return real(feeder, demand, buses, added, limits)
+        return real(self, demand, added, limits)
 
-    monkeypatch.setattr(load_flows, "flow_totals", counted)
+    monkeypatch.setattr(DirectFlows, "respond", counted)
     run = migwo("experiment=paper_day", "optimizer.optimum=false")
     assert sum(flows) == 5 * 30 * 6 * 24 and run.summary["date"] == "2023-12-24"
     assert run.summary["unpolished_objective"] == run.summary["objective"]

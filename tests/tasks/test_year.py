@@ -106,6 +106,7 @@ def test_a_split_year_merges_to_the_serial_result(migwo, zone):
         "task.start=2023-03-23",
         "task.end=2023-03-29",
         f"profiles.timezone={zone}",
+        "task.soc0=[0.3,0.6]",
     ]
     serial = migwo(*days, folder="serial")
     split = migwo("-m", *days, "task.parts=3", "task.part=1,2,3")
