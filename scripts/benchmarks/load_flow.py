@@ -100,13 +100,14 @@ def _on_cpu(name: str, feeder: mt.Feeder, demand: torch.Tensor) -> dict[str, Any
     solvers = {name: lambda: mt.power_flow(feeder, demand)}
     if name != KERNEL:
         return solvers
-    frame, kept = pd.DataFrame(np.asfortranarray(demand.numpy()), copy=False), []
+    frame = pd.DataFrame(np.asfortranarray(demand.numpy()), copy=False)
+    return solvers | {_BY_COLUMN: lambda: mt.power_flow(feeder, frame), _FRESH: solvers[name]}
 
-    def keeping_all() -> PowerFlow:
-        kept.append(mt.power_flow(feeder, demand))
-        return kept[-1]
 
-    return solvers | {_BY_COLUMN: lambda: mt.power_flow(feeder, frame), _FRESH: keeping_all}
+def _keeping_all(solve: Callable[[], PowerFlow]) -> float:
+    """The least time, once the memory that earlier calls dropped is used up."""
+    kept = [fastest(solve, 1) for _ in range(6)]
+    return min(seconds for seconds, _ in kept[2:])
 
 
 def _by_torch(feeder: mt.Feeder, demand: torch.Tensor) -> dict[str, Any]:
@@ -137,9 +138,8 @@ def _time_own(
         errors = [abs(_levels(feeder, s()) - case.expected_pu).max() for s in solvers.values()]
         fresh = solvers.pop(_FRESH, None)
         seconds = fastest_in_turns(solvers, turns)
-        if fresh:  # last, and once the memory that the others dropped is used up
-            fastest(fresh, 2)
-            seconds[_FRESH] = fastest(fresh, 6)[0]
+        if fresh:  # in rounds, since a virtual machine is slow to touch a page for the first time
+            seconds[_FRESH] = min(_keeping_all(fresh) for _ in range(3))
         rows += [
             (name, len(feeder.buses), "", len(case.demand) / seconds[name], error)
             for name, error in zip(seconds, errors, strict=True)
