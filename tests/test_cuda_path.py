@@ -16,7 +16,7 @@ from migwo_torch.optim.functions import FUNCTIONS
 from migwo_torch.scheduling.pipeline import solve_batch
 from migwo_torch.scheduling.study import Study
 
-SWARM = Path(__file__).parents[1] / "scripts" / "examples" / "particle_swarm.py"
+EXAMPLES = Path(__file__).parents[1] / "scripts" / "examples"
 PAPER = mt.Method("penalty", "direct", polish=False, optimum=False)
 SEARCH_ONLY = "optimizer.polish=false optimizer.optimum=false"
 COMMANDS = {
@@ -29,10 +29,13 @@ COMMANDS = {
     "cost": "objective=cost prices.path=prices.csv objective.wear_cost_per_kwh=0.01",
     "fleet": f"battery.bus=[14,18,31] battery.reactive_power=true {SEARCH_ONLY}",
     "power_flow": "task=power_flow",
+    "three_phase": "task=power_flow network=file network.path=village.dss",
     "series": "task=power_flow task.start=2023-07-01 task.end=2023-07-03",
     "soc0": f"task=soc0 {SEARCH_ONLY}",
     "year": f"task=year task.end=2023-01-02 task.soc0=[0.3,0.6] {SEARCH_ONLY}",
     "carried": f"task=year task.end=2023-01-02 task.carry_soc=true {SEARCH_ONLY}",
+    "forecast": "task=year task.start=2023-01-05 task.end=2023-01-05 task.soc0=[0.5] "
+    f"forecast.source=persistence forecast.scenarios=2 {SEARCH_ONLY}",
     "siting": "task=siting task.buses=[14,30] task.start=2023-01-01 task.end=2023-01-01",
     "sizing": "task=sizing task.buses=[14,20] task.start=2023-07-13 task.end=2023-07-13",
     "hosting": "task=hosting task.buses=[18] task.end=2023-01-01 task.with_battery=true",
@@ -81,7 +84,7 @@ def test_every_task_solver_and_objective_has_a_command():
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_gives_the_cpus_tables(migwo, tmp_path, monkeypatch, name):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    shutil.copy(SWARM, tmp_path)
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     hours = pd.date_range("2023-01-01", periods=8760, freq="h", name="time")
     prices = pd.DataFrame({"price_per_kwh": 0.1 + 0.08 * np.sin(hours.hour / 3)}, hours)
     if name == "cost":

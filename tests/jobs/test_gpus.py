@@ -106,3 +106,16 @@ def test_a_sweep_starts_no_more_workers_than_the_cards_hold():
     with SimulatedCuda(cards=2, memory=5.8e9):
         assert [workers_with_room(name, 16) for name in ("auto", "cuda:1", "cpu")] == [4, 2, 16]
         assert workers_with_room("auto", 3) == 3
+
+
+def test_joblib_is_given_that_many_workers_and_each_job_a_seat(migwo, monkeypatch):
+    plugin = pytest.importorskip("hydra_plugins.hydra_joblib_launcher._core")
+    asked, seats, parallel, take_seat = [], [], plugin.Parallel, gpus.take_seat
+    monkeypatch.setattr("shutil.which", lambda name: name == "nvidia-smi")
+    monkeypatch.setattr(gpus, "take_seat", lambda cards: seats.append(cards) or take_seat(cards))
+    monkeypatch.setattr(plugin, "Parallel", lambda n_jobs, **_: asked.append(n_jobs) or parallel(1))
+    sweep = "-m task=power_flow seed=0,1 hydra/launcher=joblib hydra.launcher.n_jobs=16"
+    with SimulatedCuda(memory=6.4e9):
+        run = migwo(*sweep.split())
+    assert not run.status and asked == [3] and seats == [[0], [0]]
+    assert run.out.count("on cuda:0") == 2
