@@ -55,8 +55,9 @@ def main() -> None:
     device, scale, profiles = run_on_device(options.device, str)[1], options.scale, options.profiles
     mt.read_profiles(profiles)  # a fault in it shows now, and not minutes into the run
     if device.type == "cuda":
-        gpu.check(device)
         torch.cuda.set_device(device)  # the one that the stopwatch waits for
+    if device.type == "cuda" and find_spec("triton"):
+        gpu.check(device)
         warnings.filterwarnings("error", ".*slower torch path")  # or its time would be Triton's
     peers = [name for name in PEERS if name in options.peers or name == load_flow.REFERENCE]
     _say("the load flow and its peers")

@@ -87,7 +87,7 @@ def _bytes_a_flow(simulated: Any) -> str:
         f"and stores come to {_interpreted_bytes(feeder, demand[:64]) / 1000:.1f} kB, the rest "
         "being its workspace and tables, which the card's cache may hold. The torch path moves "
         f"{torch_kb:.0f} kB, in a call that makes {launches:.0f} launches and waits for the host "
-        f"{'once' if waits == 1 else f'{waits:.0f} times'}."
+        f"{ {1: 'once', 2: 'twice'}.get(waits, f'{waits:.0f} times') }."
     )
 
 

@@ -6,6 +6,7 @@ import platform
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -116,11 +117,12 @@ def _by_torch(feeder: mt.Feeder, demand: torch.Tensor) -> dict[str, Any]:
 
 def _on_gpu(device: torch.device, feeder: mt.Feeder, demand: torch.Tensor) -> dict[str, Any]:
     solve, demand = partial(mt.power_flow, feeder.to(device)), demand.to(device)
-    return {
+    fused = {
         "GPU, Triton": partial(solve, demand, backend="triton"),
         "GPU, Triton, complex64": partial(solve, demand.to(torch.complex64), backend="triton"),
-        "GPU, torch path": partial(solve, demand, backend="torch"),
     }
+    plain = {"GPU, torch path": partial(solve, demand, backend="torch")}
+    return fused | plain if find_spec("triton") else plain
 
 
 def _time_own(
@@ -215,7 +217,7 @@ def precision_and_cores(scale: float) -> list[Row]:
 
 
 def one_scenario() -> list[Row]:
-    feeder, calls = mt.ieee33(), 200
+    feeder, calls = mt.ieee33(), 50
     demand = feeder.load_kva
     radial, ordered, expected = _case(feeder, demand)
     theirs = {name: mode(ordered) for name, mode in power_grid_model(radial, -1).items()}
@@ -230,7 +232,7 @@ def one_scenario() -> list[Row]:
             solve()
 
     loops = {name: partial(loop, solve) for name, solve in (ours | theirs).items()}
-    micro = {name: 1e6 * seconds / calls for name, seconds in fastest_in_turns(loops, 5).items()}
+    micro = {name: 1e6 * seconds / calls for name, seconds in fastest_in_turns(loops, 10).items()}
     peer = min(micro[name] for name in theirs)
     return [
         Row(

@@ -132,6 +132,20 @@ def test_no_bit_depends_on_the_layout_or_on_the_other_scenarios(feeder, dtype):
             torch.testing.assert_close(found, wanted, atol=0, rtol=0, equal_nan=True)
 
 
+@pytest.mark.parametrize("dtype", [torch.complex128, torch.complex64])
+def test_no_bit_depends_on_threads_or_layout_on_a_feeder_that_outgrows_the_cache(
+    dtype, monkeypatch
+):
+    feeder = mt.build_feeder(*random_elements(2, 701))
+    demand = (0.02 * varied(feeder, 131)).to(dtype)
+    alone = [mt.power_flow(feeder, row) for row in demand]
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    for given_as in (demand, demand.T.contiguous().T):
+        flow = mt.power_flow(feeder, given_as)
+        for name in FIGURES:
+            assert torch.equal(getattr(flow, name), torch.stack([getattr(f, name) for f in alone]))
+
+
 def test_single_precision_holds_along_a_chain_of_ten_thousand_buses():
     buses = [mt.Bus(n, 11, 0.3 + 0.1j, source_voltage_pu=None if n else 1) for n in range(10_000)]
     feeder = mt.build_feeder(buses, [mt.Line(n, n + 1, 5e-4, 3e-4) for n in range(9999)])
