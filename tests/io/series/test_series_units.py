@@ -27,6 +27,7 @@ SHAPE = np.arange(1, 97) / 96
         ("pv", 20, {"unit": "kWh"}, 80),
         ("pv", 80, {"rated_kw": 80}, 80),
         ("pv [MW]", 80, {"unit": "kW"}, 80),
+        ("pv K Wh", 20, {}, 80),
     ],
 )
 def test_profile_units(table, heading, scale, options, base_kw):

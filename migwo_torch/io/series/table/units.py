@@ -36,6 +36,8 @@ _OTHER = re.compile(
     r"[°º]\s?[cf]?|c|deg\w*(?: \w+)?|m/s|km/h|mph|[km]?wh?/m(?![a-z]).*|[km]?va(?:rh?|h)?|k?v|k?a"
     r"|hz|h?pa|mbar|mm|eur|usd|gbp|[€$£]"
 )
+# `K Wh` is one unit, but in `Block K W` the letters could be anything.
+_PARTED_PREFIX = re.compile(r"(?<![^\W_])([kKMG]|(?i:kilo|mega))[ _-](?=W[hH](?![a-z]))")
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 _TAIL = re.compile(
     r"(?:^|[\s_,]+(?:in[\s_])?|\s*/\s*)"
@@ -90,6 +92,7 @@ def unit_in_cell(text: str) -> str | None:
 
 def split_heading(heading: str) -> tuple[str, str | None]:
     """The name and unit in `PV [kW]`, `pv_kw`, `Load in %`, `kWh used` or `Price (EUR/MWh)`."""
+    heading = _PARTED_PREFIX.sub(r"\1", heading)
     for bracket in _BRACKETS.finditer(heading):
         unit = parse_unit(bracket[1])
         if unit and bracket[1].lower() not in ("a", "c", "v"):  # those are labels

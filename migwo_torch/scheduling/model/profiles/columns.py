@@ -52,10 +52,10 @@ class ProfileColumns:
         if name is None:
             return CONSTANT
         if not self.has(name):
+            other = "use network=ieee33 or network=file, which need no set names, "
             raise InputError(
-                f"{key} is {name!r}, which the profiles lack; add it with profiles.files, use "
-                "network=ieee33 or network=file, which need no set names, or "
-                f"{suggest(name, self._profiles.columns)}"
+                f"{key} is {name!r}, which the profiles lack; add it with profiles.files.{name}="
+                f"FILE, {other * ('network.' in key)}or {suggest(name, self._profiles.columns)}"
             )
         return self.in_use.setdefault(self._names[str(name).casefold()], len(self.in_use) + 1)
 
