@@ -172,7 +172,8 @@ class _Violations(Fitness):
         kw = plans.power_kw(plan)
         tried = torch.ones_like(kw, dtype=torch.bool)
         if self._harmful_kw is not None:
-            tried = kw.abs() < torch.where(kw < 0, *self._harmful_kw[:, None, :, None].split(1, -1))
+            discharging, charging = self._harmful_kw[:, None, :, None].split(1, -1)
+            tried = (-discharging < kw) & (kw < charging)
         own = plans.to_flow_rows(kw * tried, batch.storage.reactive_kvar(plan))
         added = self._spread @ own.view(steps, days, batteries, -1)
         added = added.view(steps * days, len(self._columns), 2, -1)

@@ -115,8 +115,9 @@ def _together(
         pieces = []
         for steps in np.unique(stops - starts).tolist():
             (own,) = np.nonzero(stops - starts == steps)
-            study.check([days[day] for day in own])  # bad input shows before the work
-            studies[0].batch([days[own[0]]])  # and so does what the solver refuses
+            own_length = [days[day] for day in own.tolist()]
+            study.check(own_length)  # bad input shows before the work
+            studies[0].batch(own_length[:1])  # and so does what the solver refuses
             cases = (np.arange(len(buses))[:, None] * len(days) + own).ravel()
             size = max(1, min(_MOST_STEPS // len(alike), most_rows) // steps)
             pieces += [(steps, part) for part in np.array_split(cases, -(-len(cases) // size))]

@@ -43,8 +43,8 @@ def test_hosting_at_its_extremes(migwo, arguments, said):
 
 
 def test_hosting_with_no_current_limits_spans_decades(migwo, tmp_path):
-    lines = "from,to,r_ohm,x_ohm,p_kw,q_kvar\nS,near,0.01,0.01,0,0\nnear,far,5,5,100,0\n"
-    (tmp_path / "line.csv").write_text(lines)
+    lines = "from,to,r_ohm,x_ohm,p_kw,q_kvar\nS,near,0.01,0.01,0,0\nnear,mid,5,5,100,0\n"
+    (tmp_path / "line.csv").write_text(lines + "mid,far,1,1,0,0\n")
     given = ["network=file", "network.path=line.csv", "network.nominal_kv=11"]
     run = migwo("task=hosting", *APRIL, *given, plots="dry")
     assert run.summary["most_hosting_kw"] > 100 * run.summary["hosting_kw"]

@@ -62,7 +62,7 @@ def map_plot(
 
 def _is_wide(values: pd.Series) -> bool:
     """Whether a linear scale would hide the differences between all but the largest."""
-    return bool(values.min() >= 0 and values.max() > 50 * values[values > 0].min())
+    return bool(values.min() >= 0 and values.max() > 20 * values[values > 0].median())
 
 
 def draw_bars(table: pd.DataFrame, column: str, what: str, figure: Any) -> None:
