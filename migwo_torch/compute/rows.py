@@ -37,7 +37,7 @@ def new_workspace(planes: int, rows: int, real: DTypeLike) -> Array:
 
 
 def _vector_at(context: Any, builder: Any, work: Any, values: Any, size: int) -> Any:
-    array, plane, index = context.make_array(work)(context, builder, values[0]), *values[1:3]
+    array, (plane, index) = context.make_array(work)(context, builder, values[0]), values[1:3]
     rows = builder.extract_value(array.shape, 1)
     start = builder.mul(builder.mul(plane, rows), rows.type(ROW_BYTES // size))
     vectors = builder.bitcast(array.data, _lanes_of(work, size).vector.as_pointer())

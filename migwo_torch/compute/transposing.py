@@ -78,8 +78,8 @@ def _turn_tiles(_: Any, source: Any, source_step: Any, target: Any, target_step:
             offsets = (builder.mul(step, step.type(row)) for row in range(count))
             return [builder.inttoptr(builder.add(start, offset), kind) for offset in offsets]
 
-        narrow, wide = rows(*values[:2], 2 * _SIDE, _SIDE), rows(*values[2:], _SIDE, 2 * _SIDE)
-        gather_tiles(builder, narrow, wide)
+        narrow = rows(values[0], values[1], 2 * _SIDE, _SIDE)
+        gather_tiles(builder, narrow, rows(values[2], values[3], _SIDE, 2 * _SIDE))
 
     return types.void(*[types.intp] * 4), generate
 

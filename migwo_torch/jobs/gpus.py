@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 import torch
 from filelock import FileLock, Timeout
@@ -52,7 +53,7 @@ def card_problem(card: int) -> str | None:
 def seats_on(card: int) -> list[Path]:
     """A lock file for each job that the card holds. Asking makes no context on it."""
     try:
-        properties = torch.cuda.get_device_properties(card)
+        properties: Any = torch.cuda.get_device_properties(card)
     except RuntimeError:  # `card_problem` will say why
         properties = SimpleNamespace(total_memory=0, uuid=card)
     owner = os.getuid() if hasattr(os, "getuid") else "user"  # Windows has a temp folder for each

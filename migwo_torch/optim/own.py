@@ -87,9 +87,10 @@ def _search(
             on_call()
         return values.view(given.shape[:-1]).to(shown_on)
 
+    own_lower, own_upper = (bound.to(shown_on, copy=True) for bound in (lower, upper))
     try:
         with torch.enable_grad():  # it may train a model of its own
-            answer = optimizer(counted, *(b.to(shown_on, copy=True) for b in (lower, upper)), seed)
+            answer = optimizer(counted, own_lower, own_upper, seed)
     except (CancelledError, torch.OutOfMemoryError):
         raise
     except (Exception, SystemExit) as error:

@@ -24,7 +24,7 @@ class _Prepared:
 
     def __init__(self, tree: Tree, dtype: torch.dtype) -> None:
         self.complex = np.dtype(np.complex64 if dtype == torch.complex64 else np.complex128)
-        self.real = np.finfo(self.complex).dtype
+        self.real = np.dtype(np.float32 if dtype == torch.complex64 else np.float64)
         self.buses, self.lines = len(tree), len(tree.node_of_line)
         links, constants, slots = node_tables(tree, self.real)
         self._rows = len(tree) + 1 + slots

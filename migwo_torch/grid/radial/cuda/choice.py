@@ -11,11 +11,11 @@ import torch
 
 from migwo_torch.compute.memory import is_out_of_memory
 from migwo_torch.errors import InputError
-from migwo_torch.grid.checks import supply_of
 from migwo_torch.grid.elements import Bus, Line
 from migwo_torch.grid.model import HARM_WEIGHT, Convergence
 from migwo_torch.grid.radial import sweep
 from migwo_torch.grid.radial.tree import Tree, build_tree
+from migwo_torch.grid.topology import trace_supply
 
 # A lane walks the nodes in turn, while the torch path spreads them over the card for the price of
 # a hundred launches. These are estimates of where the two meet.
@@ -79,7 +79,7 @@ def _probe() -> Tree:
         Line(start, end, 1 + n / 4, 1, None, 1e-5 + 2e-4j, 1e-4j, 0.98 + 0.1j * (n == 1))
         for n, (start, end) in enumerate(ends)
     ]
-    return build_tree(buses, lines, supply_of(buses, lines))
+    return build_tree(buses, lines, trace_supply(len(buses), list(sources), ends))
 
 
 def _compare_with_torch(launch: ModuleType, tree: Tree, dtype: torch.dtype) -> None:
