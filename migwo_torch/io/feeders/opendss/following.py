@@ -68,8 +68,11 @@ class Following:
             return None
         if reactive is None:
             reactive = np.zeros_like(active) if shape.is_actual else active
-        if shape.interval_hours or len(active) == 1:
-            return LoadShape(name, shape.interval_hours or 1.0, active, reactive)
+        if len(active) == 1:  # its interval, often a second, must not set the run's step
+            self._draft.note("Shapes of a single point are constant: {}.", name)
+            return LoadShape(name, 1.0, active, reactive)
+        if shape.interval_hours:
+            return LoadShape(name, shape.interval_hours, active, reactive)
         if hours is None or (np.diff(hours) < 0).any() or not 0 < hours[-1] < 1e6:
             self._draft.refuse("the hours of the shape {} do not ascend; correct them", name)
             return None

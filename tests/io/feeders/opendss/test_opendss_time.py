@@ -90,6 +90,12 @@ def test_a_temperature_shape_holds_through_its_interval(village):
     assert output[[8, 12]].real.tolist() == pytest.approx([550 * 0.94, 1000 * 0.76])
 
 
+def test_a_shape_of_one_point_does_not_shorten_the_step(village):
+    feeder = mt.read_feeder(village("New LoadShape.s 1 sinterval=1 mult=.5", "Load.mill.daily=s"))
+    demand = mt.Network(feeder).demand_kva()[:, feeder.loads.index("load.mill")]
+    assert demand.real.tolist() == [425] * 24 and "single point" in feeder.notes[0]
+
+
 def test_european_shapes(shared_data, opendss):
     path = shared_data / "opendss" / "european_lv" / "Master.dss"
     feeder = mt.read_feeder(path)
