@@ -9,6 +9,16 @@ from migwo_torch.io.defaults import default_config
 from migwo_torch.jobs.settings import Config, Settings
 from migwo_torch.limits import MAX_FILE_BYTES
 
+_OF_A_SCHEDULE = ("optimizer", "objective", "prices")
+_UNUSED = {
+    "day_ahead": ("economics",),
+    "soc0": ("economics",),
+    "sizing": _OF_A_SCHEDULE,
+    "hosting": (*_OF_A_SCHEDULE, "economics"),
+    "power_flow": (*_OF_A_SCHEDULE, "economics", "battery"),
+    "benchmark": ("objective", "prices", "economics", "battery", "profiles"),
+}
+
 
 def record_inputs(settings: Settings, files: list[Path]) -> dict[str, Any]:
     """`files` are the data; the source of the user's optimizer counts as one more."""
@@ -26,6 +36,17 @@ def default_inputs(task: str) -> dict[str, Any]:
     """The shipped value of every setting of `task`."""
     own = default_config("task", f"{task}.yaml")
     return _dotted(default_config("config.yaml")) | _dotted(own if "task" in own else {"task": own})
+
+
+def unused_settings(task: str, inputs: dict[str, Any]) -> list[str]:
+    """A note on those that are set and that `task` ignores. No error, since tasks share configs."""
+    defaults = default_inputs(task) | {"optimizer.name": "migwo", "objective.name": "loss"}
+    keys = [
+        key.removesuffix(".name")
+        for key, value in inputs.items()
+        if key.partition(".")[0] in _UNUSED.get(task, ()) and value != defaults[key]
+    ]
+    return [f"task={task} does not use {', '.join(keys)}."] * bool(keys)
 
 
 def _redirected(path: str | None, encoding: str | None) -> list[Path]:

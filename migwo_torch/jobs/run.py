@@ -5,6 +5,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 import migwo_torch
 from migwo_torch.errors import InputError
 from migwo_torch.jobs.config_errors import describe
-from migwo_torch.jobs.inputs_record import default_inputs, record_inputs
+from migwo_torch.jobs.inputs_record import default_inputs, record_inputs, unused_settings
 from migwo_torch.jobs.launch import prepare_process
 from migwo_torch.jobs.settings import Settings, check_settings, locate_inputs
 from migwo_torch.store.files import FAILURE_FILE, FINISHED, FORMAT_VERSION, finished_summary
@@ -107,6 +108,8 @@ def _run_task(
             launcher,
             lambda device: task.run(Run(settings, folder, device, summary["inputs"], quiet)),
         )
+    unused = unused_settings(summary["task"], summary["inputs"])
+    outcome = replace(outcome, notes=[*outcome.notes, *unused])
     now = time.perf_counter()
     summary |= {
         "device": str(device),

@@ -50,6 +50,11 @@ def test_the_config_of_a_sweep_cannot_be_shown(migwo):
     assert "leave out -m" in migwo("-m", "seed=1,2", "--cfg=job").err
 
 
+def test_settings_that_a_task_ignores_are_noted(migwo, town):
+    run = migwo(*town, "task=power_flow", "optimizer=gwo", "economics.cost_per_kw=9", small=False)
+    assert "task=power_flow does not use economics.cost_per_kw, optimizer." in run.out
+
+
 def test_a_missing_launcher_names_what_to_install():
     from hydra.errors import MissingConfigException
 

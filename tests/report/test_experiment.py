@@ -143,6 +143,12 @@ def test_one_command_over_seeds_gives_its_range(store, summarize):
     )
 
 
+def test_a_fitness_keeps_its_penalties_at_equal_effort(store, summarize):
+    store("optimizer=a", 90, curves=[[1e9, 1e7]])
+    store("optimizer=b", 95, curves=[[1e9, 96, 95]])
+    assert "lowest fitness is 96.00 kWh, with optimizer=b" in summarize(draws=True).out
+
+
 def test_rounding_errors_win_no_test(store, summarize):
     for seed in range(5):
         store(f"optimizer=a seed={seed}", 90 + 1e-9 * seed)

@@ -4,9 +4,10 @@ import os
 import numba
 import pandas as pd
 import pytest
-from small_town import COST, Page, town_profiles
+from small_town import COST, FEEDER, Page, town_profiles
 
-from migwo_torch.report.terminal import compiling_notice, progress
+from migwo_torch.report.outcome import Outcome
+from migwo_torch.report.terminal import compiling_notice, progress, show
 
 HOSTILE = ["=cmd|' /C calc'!A0", "<script>alert(1)</script>", r"$\frac{$", "_[bold]\x1b[31m"]
 
@@ -137,6 +138,25 @@ def test_limits_out_of_reach_are_named(migwo, town):
     page = Page(run.folder / "report.html")
     assert "do not chase them: undervoltage at Bus 99." in page.text
     assert set(page.column("Out of reach")) == {"yes"}
+
+
+def test_a_loop_and_a_few_hours_are_drawn(migwo, town, tmp_path):
+    town_profiles()[:6].to_csv(tmp_path / "profiles.csv")
+    assert "cover only 6 steps" in migwo(*town, "optimizer=exact", plots="dry").out
+    (tmp_path / "town.csv").write_text(FEEDER + "Farm,Bus 99,5,4,0,0\n")
+    run = migwo(*town, "task=power_flow", "task.series=false", "report.formats=svg", plots=True)
+    assert "Closes a loop" in (run.folder / "feeder.svg").read_text("utf-8")
+
+
+def test_a_narrow_terminal_breaks_no_number(monkeypatch, capsys, tmp_path):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "50")
+    table = pd.DataFrame({"Bus": [7]} | {f"A long figure {n}": "1,234,567.89" for n in range(9)})
+    show(Outcome("Done.", table, {}, {"all": table}, {}, []), tmp_path)
+    said = capsys.readouterr().out
+    assert said.count("1,234,567.89") == 9 and said.count("Bus") == 3
 
 
 def test_compiling_is_announced_once(capsys):

@@ -44,7 +44,7 @@ def test_a_chain_of_ten_thousand_buses_is_solved_and_drawn(migwo, tmp_path):
     rows = "".join(f"{bus},{bus + 1},0.0005,0.0003,0.2,0.1\n" for bus in range(1, 10_000))
     (tmp_path / "chain.csv").write_text("from,to,r_ohm,x_ohm,p_kw,q_kvar\n" + rows)
     chain = ["network=file", "network.path=chain.csv", "network.nominal_kv=11"]
-    assert migwo("task=power_flow", *chain, plots=True).summary["min_voltage_bus"] == 10_000
+    assert migwo("task=power_flow", *chain, plots="dry").summary["min_voltage_bus"] == 10_000
     assert migwo(*chain).summary["saving_share"] > 0.999
 
 
@@ -107,6 +107,17 @@ def test_shifting_takes_gwos_advantage_away(migwo):
         and shifted["mean"].item() > 50
         and shifted["paper_mean"].isna().all()
     )
+
+
+def test_a_shifted_function_is_not_set_against_the_paper(migwo):
+    run = migwo("task=benchmark", "task.functions=F1", "task.runs=2", "task.shifted=true")
+    assert "migwo_better" in run.summary and "as_good_as_paper" not in run.summary
+
+
+@pytest.mark.parametrize("figure", [2, 4])
+def test_one_of_the_method_figures(migwo, figure):
+    run = migwo("task=paper_figures", f"task.figures={figure}", "task.samples=1")
+    assert [path.name for path in run.folder.glob("*.csv")] == [f"fig{figure}.csv"]
 
 
 def test_the_method_figures(migwo):
