@@ -27,7 +27,7 @@ import pandas as pd
 from fleet_cases import TEN_BUSES, UNRATED, Case, share_of
 from ipopt_model import IpoptModel
 from omegaconf import OmegaConf
-from timing import require
+from timing import markdown, require
 
 import migwo_torch as mt
 
@@ -50,9 +50,8 @@ class Figure(NamedTuple):
     target: str = ""
     met: bool | None = None
 
-    def __str__(self) -> str:
-        verdict = "" if self.met is None else "yes" if self.met else "**no**"
-        return f"| {self.name} | {self.measured} | {self.target} | {verdict} |"
+    def cells(self) -> list[str]:
+        return [*self[:3], "" if self.met is None else "yes" if self.met else "**no**"]
 
 
 def _least(name: str, shares: Any, target: float) -> Figure:
@@ -222,8 +221,10 @@ PARTS = {part.__name__: part for part in (days, year, large, pack, bound, first_
 
 def _table(part: str, options: Options) -> str:
     _compile()
-    lines = ["| Figure | Measured | Target | Met |", "| --- | --- | --- | --- |"]
-    return "\n".join([*lines, *map(str, PARTS[part](options)), "", _setting(options, part), ""])
+    rows = [figure.cells() for figure in PARTS[part](options)]
+    header = ["Figure", "Measured", "Target", "Met"][: 4 if any(row[2] for row in rows) else 2]
+    table = markdown(header, [row[: len(header)] for row in rows])
+    return f"{table}\n\n{_setting(options, part)}\n"
 
 
 def _setting(options: Options, part: str) -> str:
@@ -244,12 +245,19 @@ def main() -> None:
         raise SystemExit(f"benchmark: there is no part {min(unknown)}; give {', '.join(PARTS)}")
     # The libraries read these as they load, so each part gets a process of its own.
     os.environ |= {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+    failures = []
     for part in options.parts:
-        text = _in_a_new_process(_table, part, options)
+        try:
+            text = _in_a_new_process(_table, part, options)
+        except SystemExit as stop:  # the other parts still count
+            failures.append(str(stop))
+            continue
         print(text, flush=True)
         if options.docs:
             before, start, rest = _PAGE.read_text("utf-8").partition(f"<!-- {part} -->\n")
             _PAGE.write_text(before + start + text + rest[rest.index("<!-- end -->") :], "utf-8")
+    if failures:
+        raise SystemExit("\n".join(failures))
 
 
 if __name__ == "__main__":

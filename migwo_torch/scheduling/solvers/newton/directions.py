@@ -73,13 +73,18 @@ def settle(
     return Choice(direction, point, False)
 
 
-def _would_turn(program: Program, point: Point) -> Array:
-    """Where a battery is held at zero, and the other direction would pay."""
+def regret(program: Program, point: Point) -> Array:
+    """[steps, batteries] Where one direction is shut, the most that opening it could gain."""
     fleet, (values, duals, _) = program.fleet, point
-    held = duals[..., CHARGE] + duals[..., DISCHARGE]
     burning = (fleet.spend - fleet.gain) * values[..., WORTH]
     burning += program.costs[..., CHARGE] + program.costs[..., DISCHARGE]
-    return (values[..., CHARGE] + values[..., DISCHARGE] < held) & (held - burning > 1e-4)
+    return np.maximum(duals[..., CHARGE] + duals[..., DISCHARGE] - burning, 0)
+
+
+def _would_turn(program: Program, point: Point) -> Array:
+    """Where a battery is held at zero, and the other direction would pay."""
+    power, held = (each[..., CHARGE] + each[..., DISCHARGE] for each in point[:2])
+    return (power < held) & (regret(program, point) > 1e-4)
 
 
 class _Search:
@@ -94,6 +99,7 @@ class _Search:
         # Elsewhere the corner between charging and discharging is convex, and needs no choice.
         self._held = (relaxed.values[..., WORTH] < 1e-3) & (fleet.spend > fleet.gain)
         self._held |= is_wasteful(fleet, relaxed, ROUGH)
+        self._held &= np.minimum(fleet.most_charge, fleet.most_discharge) > 0
         self.gap, self.best = self._from(schedule_of(program, relaxed.values), relaxed)
 
     def _from(self, values: Array, near: Point, is_firm: bool = False) -> tuple[float, Choice]:

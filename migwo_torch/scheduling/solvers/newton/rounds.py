@@ -11,6 +11,7 @@ from migwo_torch.scheduling.solvers.newton.directions import (
     ROUGH,
     choose_directions,
     is_wasteful,
+    regret,
     schedule_of,
     settle,
 )
@@ -35,7 +36,7 @@ _FULL_SWING = 2.0
 class Outcome(NamedTuple):
     values: Array  # of the best schedule met, as `Point.values`
     converged: bool
-    is_convex: bool = False  # no choice of direction or side was made, so it is the optimum
+    is_optimal: bool = False  # no other choice of direction or side could gain anything
 
 
 # Yields the controls whose load flows it needs, so that those of many cases are run together.
@@ -51,7 +52,7 @@ class _Stepper:
         self._direction, self._is_chosen = signs.astype(np.int8), follows_start
         self._point: Point | None = None
         self.is_relaxed = False  # the last solution is no schedule
-        self.is_convex = True  # no direction or side had to be chosen for it
+        self.regret = 0.0  # the most that other directions or sides could gain on it
 
     def __call__(self, program: Program, distance: float, is_trusted: bool) -> tuple[Point, bool]:
         """The solution, and whether it is exact. Only a trusted model is solved to the end."""
@@ -75,7 +76,9 @@ class _Stepper:
                 program, self._direction, point, distance, accuracy, 1
             )
         self._point = point
-        self.is_convex = self._model.is_convex and not (is_concave or self._direction.any())
+        self.regret = math.inf if is_concave or not self._model.is_convex else 0.0
+        if self._direction.any():
+            self.regret += float(regret(program, point)[self._direction != 0].sum())
         return point, solved and is_trusted
 
 
@@ -106,7 +109,7 @@ def run_rounds(model: LocalModel, start: Array, follows_start: bool) -> Rounds:
         is_smooth = model.is_convex and model.is_exact and not model.rows.has_corners
         is_near = miss <= _TOLERANCE * (10 if is_smooth else 1)
         if is_exact and is_schedule and is_near and review.broken <= _TOLERANCE * saving:
-            return Outcome(best.values, True, solve.is_convex)
+            return Outcome(best.values, True, solve.regret * model.scale <= _TOLERANCE * saving)
         is_worse = round_ > 1 and _TOLERANCE * saving < -review.gain <= review.error
         if is_worse and review.length:
             damping = max(4 * damping, 2 * review.error / model.scale / review.length)

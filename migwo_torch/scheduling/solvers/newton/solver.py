@@ -35,7 +35,7 @@ class Found(NamedTuple):
 
     plan: Tensor
     converged: Tensor
-    is_optimal: Tensor  # it converged on a convex problem
+    is_optimal: Tensor  # it converged, and no other choice of directions could gain anything
     horizons: Tensor  # of load flows
 
 
@@ -135,7 +135,7 @@ def solve_by_newton(
     return Found(
         batch.storage.plan_for(plans.from_cases(kw), plans.from_cases(kvar)).contiguous(),
         by_case([each.converged for each in outcomes]),
-        by_case([each.is_convex for each in outcomes]),
+        by_case([each.is_optimal for each in outcomes]),
         by_case(horizons),
     )
 

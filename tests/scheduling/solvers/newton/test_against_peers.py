@@ -1,6 +1,7 @@
 """Newton's method beside IPOPT and dynamic programming."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import migwo_torch as mt
+from migwo_torch.scheduling.solvers.dynamic.descent import descend
 
+VILLAGE = Path(__file__).resolve().parents[4] / "scripts" / "examples" / "village.dss"
 NETWORK, NEWTON = mt.ieee33_adn(), mt.Newton()
 UNRATED = mt.Method(optimum=False)
 PRICE = 0.05 + 0.1 * np.cos(np.arange(24) * np.pi / 12)  # below zero round noon
@@ -72,12 +75,34 @@ def test_one_battery_under_reverse_flow_is_near_the_optimum(modelled, objective)
     assert result.days["saving_share"].min() > 0.98
 
 
-def test_under_reverse_flow_it_beats_ipopt_and_stays_near_dynamic_programming(fleet_cases):
+@pytest.fixture
+def by_dynamic_programming(monkeypatch):
+    """An optimizer whose polish does without Newton's method."""
+    monkeypatch.setattr("migwo_torch.scheduling.pipeline.polish", descend)
+    return QUICK
+
+
+def test_on_three_phases_it_agrees_with_dynamic_programming(by_dynamic_programming):
+    feeder = mt.read_feeder(VILLAGE).with_settings(controls="fixed")
+    demand = feeder.load_kva.numpy() * np.c_[[0.3, 1, 0.5, 0.9]]
+    fleet = [mt.Battery("Mill", 400, 100, reactive_power=True), mt.Battery("square.3", 100, 30)]
+    result, peer = (
+        mt.schedule(feeder, demand, fleet, optimizer=each)
+        for each in (NEWTON, by_dynamic_programming)
+    )
+    assert not result.days["solver_note"][0] and peer.objective < peer.base_objective - 1
+    assert_no_more_than_a_thousandth_behind(result, peer)
+
+
+def test_under_reverse_flow_it_beats_ipopt_and_stays_near_dynamic_programming(
+    fleet_cases, by_dynamic_programming
+):
     case = fleet_cases.reverse_flow_day()
     case = case._replace(batteries=case.batteries[1:4])
-    result, searched, (_, peer) = case.schedule(NEWTON), case.schedule(QUICK), case.by_ipopt()
+    result, searched = case.schedule(NEWTON), case.schedule(by_dynamic_programming)
+    _, peer = case.by_ipopt()
     assert_within_ratings(result, case.batteries, 1.0)
-    assert searched.objective <= result.objective < peer.objective - 0.1
+    assert max(searched.objective, result.objective) < peer.objective - 0.1
     assert fleet_cases.share_of(searched.objective, result.base_objective, result.objective) > 0.98
 
 
