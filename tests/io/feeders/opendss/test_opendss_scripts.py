@@ -124,6 +124,7 @@ def test_encodings(encoding, village):
         ("New Transformer.t xfmrcode=regulator phases=3", "sized for fewer"),
         ("New Transformer.t like=reg1 phases=2", "sized for fewer"),
         ("New Transformer.t phases=1 windings=2 phases=3", "sized for fewer"),
+        ("RegControl.reg1.delay=1e30", "delay is 1,000,"),
         ("New LineGeometry.g cond=2", "give nconds first"),
         ("New LineGeometry.g nconds=2 nphases=3", "give 1 to 2"),
         ("New LineGeometry.g nconds=3 cncables=[absent]", "no other cndata 'absent'"),
@@ -217,6 +218,16 @@ def test_what_is_not_modelled_is_refused_by_name(lines, message, village):
 )
 def test_notes(lines, note, village):
     assert re.search(note, "\n".join(mt.read_feeder(village(lines)).notes))
+
+
+@pytest.mark.parametrize("kind", ["Fuse", "Relay", "Recloser"])
+@pytest.mark.parametrize("line", ["mill", "farm"])
+@pytest.mark.parametrize("action", ["open", "close"])
+def test_protection_that_the_script_operates(kind, line, action, village):
+    trip = "ratedcurrent" if kind == "Fuse" else "groundtrip=900 phasetrip"
+    feeder = mt.read_feeder(village(f"New {kind}.p Line.{line} 1 {trip}=900\n~ action={action}"))
+    amperes = mt.power_flow(feeder, feeder.load_kva).current_a[feeder.lines.index(f"line.{line}")]
+    assert amperes < 0.1 if action == "open" else amperes > 30
 
 
 def test_the_example_needs_no_note(village_path):

@@ -7,6 +7,7 @@ from migwo_torch.io.feeders.opendss.script.values import integer
 
 _CONDUCTORS = ("wire", "wires", "cncable", "cncables", "tscable", "tscables")
 _WINDING = {"windings", "xfmrcode", "like"}
+_SECONDS = ("delay", "tapdelay", "revdelay", "delayoff", "deadtime", "breakertime")
 _SIZES = {"phases": 3, "windings": 2}  # by default
 
 # Before any of these properties, the object needs that one.
@@ -43,6 +44,8 @@ def check(
         integer(name, token, 1, 3)
     if name == "nphases" and "nconds" in stated:
         integer(name, token, 1, round(number(*stated["nconds"][1:])))
+    if name in _SECONDS:  # the engine counts off their hours one by one
+        integer(name, token, -(10**9), 10**9)
     if name not in _SIZES:
         return
     if number(*token[1:]) > (number(*stated[name][1:]) if name in stated else _SIZES[name]):

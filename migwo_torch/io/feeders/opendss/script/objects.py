@@ -23,6 +23,7 @@ from migwo_torch.io.feeders.opendss.script.vocabulary import (
 
 MAX_SHAPE_POINTS = 200_000_000  # in all
 _MOST_REPEATS = 4  # in a pattern, as each multiplies the time that a search can take
+_FUSE_POLES = 6  # at most, in the engine
 _LENGTH_UNITS = ("no", "mi", "kf", "km", "ft", "in", "cm", "mm", "me")
 
 _Data = TypeVar("_Data", Shape, Curve)
@@ -173,6 +174,8 @@ class Objects:
         is_shape = name.removeprefix("t") in ("daily", "yearly", "duty")
         if kind in ("d", "x") or (is_shape and value == "none"):
             return []
+        if (target.kind, name) == ("fuse", "action"):  # which corrupts the engine's memory
+            return [f"state=[{('open ' if value.startswith('o') else 'closed ') * _FUSE_POLES}]"]
         return [f"{name}={rebuilt(name, kind, token, self.files)}"]
 
     def _model(self, target: Name, like: Token) -> Name:
