@@ -22,6 +22,12 @@ def days(price, battery, **options):
     )
 
 
+def missing_kwh(found, final_soc):
+    """What the solver, whose last grid leaves about 1e-7 of SOC, took from the 1,000 kWh."""
+    assert found["final_soc"].tolist() == pytest.approx([final_soc] * len(found), abs=2e-7)
+    return 1000 * (found["soc0"] - found["final_soc"]).to_numpy()
+
+
 @pytest.mark.parametrize("lookahead_hours", [None, 0, 24])
 def test_a_flat_price_saves_nothing_over_many_days(lookahead_hours):
     found = days(0.2, mt.Battery("end"), soc0=[0.3, 0.9], lookahead_hours=lookahead_hours).days
@@ -38,8 +44,9 @@ def test_a_battery_that_may_end_empty_pays_for_its_refill():
     battery = mt.Battery("end", final_soc="free")
     found = days(0.2, battery, soc0=[0.2, 0.5])
     saving = found.days["base_objective"] - found.days["objective"]
-    assert saving.tolist() == pytest.approx([0, 300 * 0.85 * 0.2] * 3, abs=1e-5)
-    assert found.days["refill"].tolist() == pytest.approx([0, 300 / 0.9 * 0.2] * 3, abs=1e-5)
+    kwh = missing_kwh(found.days, 0.2)
+    assert saving.tolist() == pytest.approx(kwh * 0.85 * 0.2, abs=1e-8)
+    assert found.days["refill"].tolist() == pytest.approx(kwh / 0.9 * 0.2, abs=1e-8)
 
     study = Study(NETWORK.demand(PROFILES), [battery], mt.Cost(0.2), soc0=[0.2, 0.5])
     stored = replace(found, days=found.days.drop(columns="refill"))
@@ -48,13 +55,13 @@ def test_a_battery_that_may_end_empty_pays_for_its_refill():
 
 def test_a_carried_state_is_refilled_to_where_the_first_day_began():
     found = days(0.2, mt.Battery("end", final_soc="free"), lookahead_hours=0).days
-    assert found["refill"].tolist() == pytest.approx([300 / 0.9 * 0.2] * 3, abs=1e-5)
+    assert found["refill"].tolist() == pytest.approx(missing_kwh(found, 0.2) / 0.9 * 0.2, abs=1e-8)
 
 
 def test_one_bill_keeps_the_batterys_rule_and_states_the_refill():
     found = mt.schedule(NETWORK, PROFILES[:24], mt.Battery("end"), objective=mt.Cost(0.2), **EXACT)
-    assert found.days["final_soc"][0] == pytest.approx(0.45)
-    assert found.days["refill"][0] == pytest.approx(50 / 0.9 * 0.2)
+    kwh = missing_kwh(found.days, 0.45)
+    assert found.days["refill"].tolist() == pytest.approx(kwh / 0.9 * 0.2, abs=1e-8)
 
 
 @pytest.mark.parametrize(("objective", "final_soc"), [("energy", 0.5), ("loss", 0.45)])
