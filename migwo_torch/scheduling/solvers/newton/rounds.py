@@ -111,7 +111,9 @@ def run_rounds(model: LocalModel, start: Array, follows_start: bool) -> Rounds:
         if is_exact and is_schedule and is_near and review.broken <= _TOLERANCE * saving:
             return Outcome(best.values, True, solve.regret * model.scale <= _TOLERANCE * saving)
         is_worse = round_ > 1 and _TOLERANCE * saving < -review.gain <= review.error
-        if is_worse and review.length:
+        # A kink, as where a load turns into an impedance, is jumped to and fro for no gain.
+        is_stuck = round_ > _MOST_ROUGH_ROUNDS and abs(review.gain) < review.error / 10
+        if (is_worse or is_stuck) and review.length:
             damping = max(4 * damping, 2 * review.error / model.scale / review.length)
         else:
             damping /= 2

@@ -63,6 +63,14 @@ def test_it_converges_on_days_whose_limits_cannot_be_met(modelled):
     assert not found["feasible"].any() and not found["solver_note"].any()
 
 
+def test_it_converges_where_a_load_turns_into_an_impedance(shared_data, modelled):
+    feeder = mt.read_feeder(shared_data / "opendss" / "ieee123" / "IEEE123Master.dss")
+    network = mt.Network(feeder.with_settings(min_voltage_pu=0.98), default_profile="residential")
+    fleet = [mt.Battery(bus, reactive_power=True) for bus in ("65", "114.1", "48")]
+    result = mt.schedule(network, modelled.loc["2023-07-09"], fleet, **OPTIONS)
+    assert not result.days["solver_note"][0] and result.loss_kwh < 0.95 * result.base_loss_kwh
+
+
 def test_the_most_batteries_level_the_load():
     fleet = [lossless(capacity_kwh=10, power_kw=2 + n / 100) for n in range(MAX_BATTERIES)]
     result = mt.schedule(one_line(), at_the_end([100, 500, 900]), fleet, **OPTIONS)
