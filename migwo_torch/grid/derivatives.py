@@ -8,7 +8,7 @@ site and then, if asked for, the kvar drawn at each. The *figures* of a load flo
 Another kind of network needs `power_flow`, `add_at`, and a `Differentiator` chosen in `Sites`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import torch
@@ -60,11 +60,20 @@ class Sites:
             else feeder.nodal.differentiator(sites, reactive)
         )
 
-    def flows(self, demand_kva: Tensor, controls: Array) -> Flows:
-        """For `demand_kva` [..., loads], with `controls` [..., controls] drawn besides."""
+    def flows(
+        self,
+        demand_kva: Tensor,
+        controls: Array,
+        add: Callable[[Tensor, Tensor], Tensor] | None = None,
+    ) -> Flows:
+        """For `demand_kva` [..., loads], with `controls` [..., controls] drawn besides.
+
+        `add` puts the drawn kVA into the demand, where the rows have sites of their own.
+        """
         count = len(self._sites)
         added = controls[..., :count] + 1j * (controls[..., count:] if self._reactive else 0.0)
-        demand = add_at(demand_kva, self._sites, torch.from_numpy(added).to(demand_kva.device))
+        drawn = torch.from_numpy(added).to(demand_kva.device)
+        demand = add(demand_kva, drawn) if add else add_at(demand_kva, self._sites, drawn)
         flow = power_flow(
             self._feeder, demand, tolerance_pu=_TOLERANCE_PU, max_iterations=_ITERATIONS
         )

@@ -1,7 +1,7 @@
 """One battery's optimum at many sites and sizes, in one batch.
 
 Each day of the batch has a site of its own. Sizes of one duration have the same SOC dynamics, so
-they are solved as the batch's starts, on the curves that are fitted for the largest.
+dynamic programming solves them as the batch's starts, on curves fitted for the largest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,6 +19,7 @@ from migwo_torch.scheduling.model.storage import Storage
 from migwo_torch.scheduling.outcome.replay import Replays, refill, replay
 from migwo_torch.scheduling.outcome.tables import day_columns
 from migwo_torch.scheduling.outcome.violations import out_of_reach_text
+from migwo_torch.scheduling.pipeline import find_plan
 from migwo_torch.scheduling.scoring.fitness import Fitness
 from migwo_torch.scheduling.solvers.dynamic.exact import solve_exactly, whole_range
 from migwo_torch.scheduling.solvers.dynamic.lattice import MOST_STATES, Grid, improve, ladder
@@ -28,6 +29,7 @@ from migwo_torch.scheduling.study import Study
 # After a first look at the whole range. A second finds the trades that its rounding hid.
 _GRIDS = (*ladder(1 / 64, 4, 1e-3), Grid(1 / 12, 24, MOST_STATES), *ladder(1 / 64, 3, 1e-6))
 _FIRST_POINTS = 32
+_Solved = tuple[Batch, Tensor, Tensor | int]  # one size's batch, plan and evaluations
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,9 @@ class PlacedBatch(Batch):
 
     So any choice of its rows keeps their sites.
     """
+
+    def sites_by_day(self) -> list[tuple[int, ...]]:
+        return [(site,) for site in self.demand_kva[0, :, 0].real.long().tolist()]
 
     def with_batteries(self, demand_kva: Tensor, drawn_kva: Tensor) -> Tensor:
         shape = torch.broadcast_shapes(demand_kva.shape[:-1], drawn_kva.shape[:-1])
@@ -87,13 +92,36 @@ def solve_placed(
     study: Study, batch: PlacedBatch, sizes: Sequence[Storage]
 ) -> Iterator[dict[str, Any]]:
     """For each size, columns of `days` [days, 1]. `batch` has the largest, in the same ratios."""
+    base = replay(batch, None)
+    solve = _sizes_together if study.solver.is_exact else _size_by_size
+    for own, plan, evaluations in solve(study, batch, sizes):
+        found = replay(own, plan)
+        kw = found.operation.charge_kw
+        restoring = refill(own, found.operation.soc[:, :, 0, -1])
+        yield day_columns(Replays(own, base, found, found)) | {
+            "refill": restoring,
+            "unpolished_refill": restoring,
+            "out_of_reach": out_of_reach_text(own.feeder, own.limits.out_of_reach)[:, None],
+            "evaluations": evaluations,
+            "delivered_kwh": -kw.clamp(max=0).flatten(2).sum(-1) * own.objective.step_hours,
+        }
+
+
+def _size_by_size(study: Study, batch: Batch, sizes: Sequence[Storage]) -> Iterator[_Solved]:
+    for size in sizes:
+        own = _with_storage(batch, size)
+        solution, plan = find_plan(study, own)
+        yield own, plan, solution.evaluations[:, :, 0, -1]
+
+
+def _sizes_together(study: Study, batch: Batch, sizes: Sequence[Storage]) -> Iterator[_Solved]:
     factors = torch.cat(
         [size.capacity_kwh / batch.storage.capacity_kwh for size in sizes]
     ).flatten()
     largest = held(batch)
     together = _Sizes(Fitness(largest, study.method), factors)
     plan = _optimum(together) * factors[:, None]
-    base = replay(batch, None)
+    no_fitness = plan.new_zeros(batch.plan_shape.days, 1, 1)
 
     def alone(problems: Batch) -> Tensor:
         return _optimum(Fitness(problems, study.method))
@@ -105,15 +133,5 @@ def solve_placed(
         aside, assumed = (torch.cat(each.limits.out_of_reach, -1) for each in (own_held, largest))
         if len(days := (aside != assumed).any(-1).nonzero()[:, 0]):
             plans.put_days(own_plan, days, alone(own_held.only(days)))
-        unrated = Solution.single(own_plan, base.value[..., None], together.evaluations)
-        _, own_plan = settle(own, study.method, unrated, own_plan, alone)
-        found = replay(own, own_plan)
-        kw = found.operation.charge_kw
-        restoring = refill(own, found.operation.soc[:, :, 0, -1])
-        yield day_columns(Replays(own, base, found, found)) | {
-            "refill": restoring,
-            "unpolished_refill": restoring,
-            "out_of_reach": out_of_reach_text(own.feeder, own.limits.out_of_reach)[:, None],
-            "evaluations": together.evaluations,
-            "delivered_kwh": -kw.clamp(max=0).flatten(2).sum(-1) * own.objective.step_hours,
-        }
+        unrated = Solution.single(own_plan, no_fitness, together.evaluations)
+        yield own, settle(own, study.method, unrated, own_plan, alone)[1], together.evaluations

@@ -64,8 +64,8 @@ def rank_sites(
 ) -> pd.DataFrame:
     """A row for each bus and size, best first. `advance` counts days of one bus and size."""
     study = replace(study, method=replace(study.method, optimum=False), day_by_day=True)
-    # Only dynamic programming asks nothing of a site but its load flows.
-    is_batched = study.solver.is_exact and study.forecast is None
+    # A search fills a batch with the wolves of one site's days.
+    is_batched = not study.solver.is_search and study.forecast is None
     solve = _together if is_batched else _one_by_one
     rows = {
         battery: _row(battery, found, appraise)

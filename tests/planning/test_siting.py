@@ -48,8 +48,21 @@ def test_days_of_two_lengths_a_leak_and_direct_load_flows(modelled):
     assert_as_alone(network, profiles, sites, template, **settings)
 
 
+@pytest.mark.parametrize("template", [{}, {"reactive_power": True}])
+def test_newton_takes_all_sites_in_one_batch(template, modelled, monkeypatch):
+    network, profiles = mt.ieee33_adn(), modelled["2023-07-13":"2023-07-14"]
+    how = {"optimizer": mt.Newton(), "method": mt.Method(optimum=False)}
+    choice = {"buses": [5, 18, 30], "capacity_kwh": [200, 2000]}
+    with monkeypatch.context() as patch:
+        patch.delattr("migwo_torch.planning.siting.solve_days")
+        sites = mt.site_battery(
+            network, profiles, battery=mt.Battery(1, **template), **choice, **how
+        )
+    assert_as_alone(network, profiles, sites, template, **how)
+
+
 @pytest.mark.parametrize("how", [{"optimizer": QUICK}, {"forecast": mt.Forecast("persistence")}])
-def test_other_optimizers_and_forecasts_go_one_by_one(how, modelled):
+def test_searches_and_forecasts_go_one_by_one(how, modelled):
     network, profiles = mt.ieee33_adn(), modelled[:48]
     assert_as_alone(network, profiles, mt.site_battery(network, profiles, buses=[18], **how), **how)
 

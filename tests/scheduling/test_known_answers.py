@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 import migwo_torch as mt
 
-SOLVERS = pytest.mark.parametrize("optimizer", [QUICK, mt.Exact()], ids=["migwo", "exact"])
+SOLVERS = pytest.mark.parametrize(
+    "optimizer", [QUICK, mt.Exact(), mt.Newton()], ids=["migwo", "exact", "newton"]
+)
 NO_LOSSES = one_line(0.0)
 
 

@@ -71,6 +71,9 @@ class Batch:
         """Whether a step's load flow depends on a single number."""
         return len(self.sites) == self.storage.controls == 1
 
+    def sites_by_day(self) -> list[tuple[int, ...]]:
+        return [tuple(self.sites)] * self.plan_shape.days
+
     def with_batteries(self, demand_kva: Tensor, drawn_kva: Tensor) -> Tensor:
         """Rows of the batch's demand, with what the batteries draw [..., batteries]."""
         return add_at(demand_kva, self.sites, drawn_kva)

@@ -106,7 +106,12 @@ def solve_by_newton(
     """From idle batteries, or from `plan` and its directions. The result is no worse than that."""
     batch, cases = fitness.batch, cases_of(fitness)
     shape, device, kva = batch.plan_shape, batch.feeder.device, cases[0].units.control_kva
-    sites = Sites(batch.feeder, batch.sites, shape.controls == 2)
+    places = batch.sites_by_day()
+    seen_from = {place: Sites(batch.feeder, place, shape.controls == 2) for place in set(places)}
+
+    def model(part: Case) -> LocalModel:
+        return model_of(part, seen_from[places[part.day]])
+
     starts = np.zeros((len(cases), shape.steps, len(kva)))
     if plan is not None:
         series = [plans.power_kw(plan), batch.storage.reactive_kvar(plan)][: shape.controls]
@@ -119,10 +124,10 @@ def solve_by_newton(
     for first in range(0, len(cases), together):
         group = slice(first, first + together)
         runs = [
-            _in_windows(case, start, plan is not None, window, lambda part: model_of(part, sites))
+            _in_windows(case, start, plan is not None, window, model)
             for case, start in zip(cases[group], starts[group], strict=True)
         ]
-        found, flows = _advance(batch, sites, cases[group], runs, on_iteration)
+        found, flows = _advance(batch, seen_from[places[0]], cases[group], runs, on_iteration)
         outcomes += found
         horizons += [-(-count // shape.steps) for count in flows]
 
@@ -175,7 +180,7 @@ def _advance(
         on_iteration()
         demand = [demand_kva[steps, cases[n].day] for n, (steps, _) in asked.items()]
         controls = np.stack([each[:, None] for _, each in asked.values()])
-        flows = sites.flows(torch.stack(demand), controls)
+        flows = sites.flows(torch.stack(demand), controls, batch.with_batteries)
         for place, number in enumerate(list(asked)):
             spent[number] += flows.figures.shape[1]
             try:
