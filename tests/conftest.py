@@ -24,6 +24,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("project")
+_TRACED = ("jobs", "planning", "released", "report", "store", "tasks")
 _shipped_configs = {}
 
 
@@ -104,6 +105,14 @@ def migwo(tmp_path, monkeypatch, capsys):
 def town(tmp_path):
     """Arguments for a small feeder with three days of load and PV; prices.csv lies beside them."""
     return write_town(tmp_path)
+
+
+def pytest_collection_modifyitems(items):
+    """Tracing slows a test by half, so only those that are about the command count as coverage."""
+    here = Path(__file__).parent
+    for item in items:
+        if item.path.relative_to(here).parts[0] not in _TRACED:
+            item.add_marker(pytest.mark.no_cover)
 
 
 def pytest_runtest_setup(item):

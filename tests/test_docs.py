@@ -20,7 +20,6 @@ PAGES = {path.name: path for path in [PROJECT / "README.md", *sorted(PROJECT.glo
 SMALLER = {
     "task=year|paper_year|task=siting": ["task.start=2023-06-01", "task.end=2023-06-04"],
     "task=benchmark|paper_benchmarks": ["task.runs=2"],
-    "range": ["seed=0,1"],
     "paper_figures": ["task.pack_sizes=[1]", "task.samples=1"],
 }
 
@@ -65,7 +64,7 @@ def test_commands(block, migwo, users_files, tmp_path):
     shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
     assert block.startswith("migwo")
     for line in block.splitlines():
-        arguments = shlex.split(line, comments=True)[1:]
+        arguments = shlex.split(line.replace("range(20)", "range(2)"), comments=True)[1:]
         given = {argument.partition("=")[0] for argument in arguments}
         for pattern, settings in SMALLER.items():
             arguments += [

@@ -2,7 +2,9 @@
 
 import datetime as dt
 from collections.abc import Collection, Mapping
+from copy import deepcopy
 from dataclasses import asdict, replace
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -123,12 +125,16 @@ def read_prices(
 
 def _modelled(settings: SeriesOptions, replaced: Collection[str], notes: list[str]) -> Profiles:
     # The settings that describe a user's file must not change how this one is read.
-    options = SeriesOptions(timezone=settings.timezone)
-    file = open_series(MODELLED_YEAR, options, "profiles")
+    profiles, own_notes = _read_modelled(settings.timezone, frozenset(replaced))
+    notes += [_MODELLED_NOTE, *own_notes]
+    return deepcopy(profiles)
+
+
+@lru_cache(maxsize=4)  # every job of a sweep asks for it
+def _read_modelled(timezone: str | None, replaced: frozenset[str]) -> tuple[Profiles, list[str]]:
+    file = open_series(MODELLED_YEAR, SeriesOptions(timezone=timezone), "profiles")
     file = replace(file, table=replace(file.table, file_name="The modelled year"))
-    profiles = all_profiles(file, None, replaced)
-    notes += [_MODELLED_NOTE, *file.table.notes]
-    return profiles
+    return all_profiles(file, None, replaced), file.table.notes
 
 
 def _from_entry(
