@@ -12,8 +12,13 @@ import migwo_torch as mt
 from migwo_torch.io.defaults import setting_keys, task_keys
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface.json").read_text("utf-8"))
+RELEASES = [json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("interface*.json"))]
 STORED_YEAR = ["task=year", "task.end=2023-01-02", "task.soc0=[0.35]", "optimizer=exact"]
+
+
+def promised(kind):
+    items = [item for release in RELEASES for item in release[kind].items()]
+    return [pytest.param(*item, id=item[0]) for item in items]
 
 
 def parameters(name):
@@ -23,12 +28,9 @@ def parameters(name):
     ]
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_public_names_keep_their_arguments(name):
-    (positional, keywords), (were_positional, were_keywords) = (
-        parameters(name),
-        RELEASED["python"][name],
-    )
+@pytest.mark.parametrize(("name", "were"), promised("python"))
+def test_public_names_keep_their_arguments(name, were):
+    (positional, keywords), (were_positional, were_keywords) = parameters(name), were
     assert positional[: len(were_positional)] == were_positional
     assert set(were_keywords) <= {*positional, *keywords}
 
@@ -38,13 +40,13 @@ def test_settings_stay():
         *setting_keys(),
         *(f"{task}: {key}" for task, keys in task_keys().items() for key in keys),
     }
-    assert not set(RELEASED["settings"]) - keys
+    assert not {key for release in RELEASES for key in release["settings"]} - keys
 
 
-@pytest.mark.parametrize("command", RELEASED["outputs"])
-def test_output_columns_stay(migwo, command):
+@pytest.mark.parametrize(("command", "files"), promised("outputs"))
+def test_output_columns_stay(migwo, command, files):
     run = migwo(*command.split())
-    for name, columns in RELEASED["outputs"][command].items():
+    for name, columns in files.items():
         found = run.summary if name == "summary.json" else pd.read_csv(run.folder / name)
         assert not set(columns.split()) - set(found), name
 
