@@ -52,9 +52,10 @@ def _rate_by_relaxation(replays: Replays) -> list[Rating]:
     powers = [idle if each.plan is None else each.plan.to(idle.device) for each in relaxed]
     witness = batch.storage.repair(plans.join_cases(powers, shape))
     reached = torch.minimum(_reached(found), _reached(replay(batch, witness)))
+    figures = base.value.expand_as(reached), reached, found.feasible
     ratings = []
     for (day, start), first, before, least, feasible in zip(
-        cases, relaxed, *map(_listed, (base.value, reached, found.feasible)), strict=True
+        cases, relaxed, *map(_listed, figures), strict=True
     ):
         bound = first.bound
         if feasible and first.wasteful is not None and not _is_tight(bound, least, before):

@@ -65,3 +65,13 @@ def test_it_can_prove_that_no_schedule_keeps_the_limits(modelled):
     fleet, hours = [mt.Battery(14), mt.Battery(31)], modelled.loc["2023-07-13"].iloc[::6]
     day = mt.schedule(network, hours, fleet, optimizer=mt.Newton()).days
     assert day["reference_note"][0] == "no schedule keeps the limits"
+
+
+def test_each_day_and_initial_state_is_rated_as_it_is_alone(modelled):
+    how, days = {"optimizer": mt.Newton()}, modelled[:48]
+    fleet = [mt.Battery(14), mt.Battery(30)]
+    together = mt.schedule_days(NETWORK, days, fleet, soc0=[0.2, 0.8], **how).days
+    last = [replace(battery, soc0=0.8) for battery in fleet]
+    alone = mt.schedule(NETWORK, days[24:], last, **how)
+    assert together["saving_share"].between(0.99, 1).all()
+    assert together["saving_share"].iloc[-1] == alone.saving_share
