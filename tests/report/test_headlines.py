@@ -41,6 +41,7 @@ INPUTS = {  # arguments, and a bus near the source and one far from it
         "square",
         "mill",
     ),
+    "fleet": (["battery.bus=[Market,Bus 99]", "optimizer.constraints=penalty"], "Farm", "Bus 99"),
     "built in": (["network=ieee33", "network.path=null", "network.nominal_kv=null"], 6, 18),
 }
 AXES = {
@@ -65,7 +66,13 @@ def draw_cases(count, seed):
         return itertools.chain.from_iterable(packs)
 
     axes = deal(AXES)
-    columns = (TASKS, OBJECTIVES, OPTIMIZERS, INPUTS, [0, 1, 1, 2])
+    columns = (
+        TASKS,
+        OBJECTIVES,
+        OPTIMIZERS,
+        [name for name in INPUTS if name != "fleet"],
+        [0, 1, 1, 2],
+    )
     cases = itertools.islice(zip(*map(deal, columns), strict=False), count)
     return [(*case, "+".join(sorted({next(axes) for _ in range(n)}))) for *case, n in cases]
 
@@ -76,6 +83,7 @@ def draw_cases(count, seed):
         *draw_cases(len(TASKS), seed=0),
         ("day_ahead", "cost", "migwo", "zoned", "optimizer+seed"),
         ("day_ahead", "loss", "gwo", "tight limits", "battery.bus+objective"),
+        ("soc0", "energy", "migwo", "fleet", "forecast.source"),
         ("power_flow", "loss", "gwo", "tight limits", "network.load_scale"),
     ],
 )
@@ -119,7 +127,7 @@ def test_each_figure_follows_from_the_tables(
 def check(headline, needed, allowed=(), steps=0.5):
     """Every number in the headline is one of those given, and the needed ones are all there."""
     plain = re.sub(r"\d{4}-\d\d-\d\d( \d\d:\d\d)?|=[^,;]*?(?=[,;]|\. |\.$| and| \()", "", headline)
-    plain = re.sub(r"(?i)\b(bus|line) [\w-]+( 99)?|case12da|ieee33", "", plain)
+    plain = re.sub(r"(?i)\b(bus|line) [\w-]+( 99)?|case12da|ieee33|set of \d+", "", plain)
     said = re.findall(r"-?\d[\d,]*(?:\.\d+)?(?:e-\d+)?", plain)
 
     def matches(text, value):

@@ -101,6 +101,8 @@ class Storage:
         if plan.is_cpu and plan.dtype == self.soc0.dtype == torch.float32:
             return plans.assemble(self._repair_pack(plans.power_kw(plan)), plans.kvar_share(plan))
         change = self.soc_change(plans.power_kw(plan))
+        # One plan may be given for all the starts.
+        change = torch.broadcast_tensors(change, self.soc0)[0].contiguous()
         soc = change.new_empty(len(change) + 1, *change.shape[1:])
         soc[0] = self.soc0
         steps = zip(change, soc[:-1], soc[1:], self.floor, self.ceiling, strict=True)

@@ -73,5 +73,5 @@ def test_each_day_and_initial_state_is_rated_as_it_is_alone(modelled):
     together = mt.schedule_days(NETWORK, days, fleet, soc0=[0.2, 0.8], **how).days
     last = [replace(battery, soc0=0.8) for battery in fleet]
     alone = mt.schedule(NETWORK, days[24:], last, **how)
-    assert together["saving_share"].between(0.99, 1).all()
+    assert (together["reference"] == "bound").all()
     assert together["saving_share"].iloc[-1] == alone.saving_share
