@@ -24,7 +24,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("project")
-_TRACED = ("jobs", "planning", "released", "report", "store", "tasks")
+_TRACED = ("jobs", "planning", "released", "report", "store", "tasks", "test_cuda_path.py")
 _shipped_configs = {}
 
 
@@ -86,6 +86,8 @@ def migwo(tmp_path, monkeypatch, capsys):
             if plots == "dry":
                 patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
             cli.main()
+        if "hydra/launcher=joblib" in arguments:  # its workers would stay in this test's folder
+            import_module("joblib.externals.loky").get_reusable_executor(reuse=True).shutdown()
         code, printed = stopped.value.code, capsys.readouterr()
         # A report stands a plot that fails, but no test should unless it asks to.
         assert may_fail or not re.search("could not be (drawn|compared)", printed.err + printed.out)

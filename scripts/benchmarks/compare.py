@@ -26,7 +26,7 @@ import search
 import torch
 from omegaconf import OmegaConf
 from peers import PEERS
-from timing import Row, markdown
+from timing import Row, markdown, misses
 
 import migwo_torch as mt
 from migwo_torch.jobs.resources import run_on_device
@@ -87,7 +87,7 @@ def main() -> None:
     if find_spec("triton"):
         _say("what a GPU would be asked to do")
         blocks["counts"] = _wrapped(gpu.counts(scale))
-    print(*blocks.values(), _misses([*load_flow.speed_rows(rates), *rows]), sep="\n\n")
+    print(*blocks.values(), misses([*load_flow.speed_rows(rates), *rows]), sep="\n\n")
     _write(blocks, rates, options.docs)
 
 
@@ -137,16 +137,6 @@ def _wrapped(text: str) -> str:
 def _figure(value: float) -> str:
     """To three digits, which is more than a timing has."""
     return f"{float(f'{value:.3g}'):,.10g}"
-
-
-def _misses(rows: list[Row]) -> str:
-    missed = [
-        f"  {row.work}: {row.ratio:.3g}, not {'at most' if row.at_most else 'at least'} "
-        f"{row.target:.3g}"
-        for row in rows
-        if not row.met
-    ]
-    return "\n".join([f"{len(rows) - len(missed)} of {len(rows)} targets are met.", *missed])
 
 
 def _headline(rate: pd.Series, command: Row, exact: Row, year: dict[str, Any]) -> str:

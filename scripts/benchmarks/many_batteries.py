@@ -50,9 +50,6 @@ class Figure(NamedTuple):
     target: str = ""
     met: bool | None = None
 
-    def cells(self) -> list[str]:
-        return [*self[:3], "" if self.met is None else "yes" if self.met else "**no**"]
-
 
 def _least(name: str, shares: Any, target: float) -> Figure:
     shares = np.asarray(shares)
@@ -221,9 +218,10 @@ PARTS = {part.__name__: part for part in (days, year, large, pack, bound, first_
 
 def _table(part: str, options: Options) -> str:
     _compile()
-    rows = [figure.cells() for figure in PARTS[part](options)]
-    header = ["Figure", "Measured", "Target", "Met"][: 4 if any(row[2] for row in rows) else 2]
-    table = markdown(header, [row[: len(header)] for row in rows])
+    figures = list(PARTS[part](options))
+    for name, measured, target, met in (figure for figure in figures if figure.target):
+        print(f"{'Met' if met else 'MISSED'}: {name}: {measured}, against {target}", flush=True)
+    table = markdown(["Figure", "Measured"], [list(figure[:2]) for figure in figures])
     return f"{table}\n\n{_setting(options, part)}\n"
 
 

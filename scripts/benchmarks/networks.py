@@ -24,7 +24,7 @@ import numpy as np
 import torch
 from omegaconf import OmegaConf
 from peers import TOLERANCE
-from timing import Row, fastest, require
+from timing import Row, fastest, misses, ratios, require
 
 import migwo_torch as mt
 
@@ -239,23 +239,18 @@ def main() -> None:
     cpu = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else []
     packages = ("numba", "dss-python", "power-grid-model")
+    measured = list(rows(Path(options.opendss).resolve(), options.scale))
     lines = [
         f"Measured on {datetime.date.today()} with one core of {[*names, 'this machine'][0]}; "
         + ", ".join(f"{name} {version(name)}" for name in packages)
         + ".",
         "",
-        "| Work | migwo-torch | Against | Ratio | Target | Met |",
-        "| --- | --- | --- | --- | --- | --- |",
-        *(
-            f"| {row.work} | {row.ours} | {row.against} | {row.ratio:.3g} "
-            f"| {'≤' if row.at_most else '≥'} {row.target:g} | {'yes' if row.met else '**no**'} |"
-            for row in rows(Path(options.opendss).resolve(), options.scale)
-        ),
+        ratios(measured),
     ]
     text, page = "\n".join(lines) + "\n", _PROJECT / "docs" / "networks.md"
     if options.docs:
         page.write_text(_BLOCK.sub(lambda _: text, page.read_text("utf-8")), "utf-8")
-    print(text)
+    print(text, misses(measured), sep="\n")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import torch
 from omegaconf import OmegaConf
-from timing import Row, fastest, require
+from timing import Row, fastest, misses, ratios, require
 
 import migwo_torch as mt
 
@@ -155,24 +155,17 @@ def main() -> None:
     profiles = mt.read_profiles(options.profiles)
     profiles = profiles[: max(48, round(options.scale * len(profiles)))]
     data = Path(options.profiles).name if options.profiles else "the modelled year"
+    measured = [measure(profiles) for measure in (hosting, siting, memory)]
     lines = [
         f"Measured on {datetime.date.today()} with {torch.get_num_threads()} cores, on "
         f"{len(profiles):,} steps of {data}; power-grid-model {version('power-grid-model')}.",
         "",
-        "| Work | migwo-torch | Against | Ratio | Target | Met |",
-        "|---|---|---|---|---|---|",
+        ratios(measured),
     ]
-    for measure in (hosting, siting, memory):
-        row = measure(profiles)
-        target, met = (
-            f"{'≤' if row.at_most else '≥'} {row.target:g}",
-            "yes" if row.met else "**no**",
-        )
-        lines.append(f"| {' | '.join([*row[:3], f'{row.ratio:.3g}', target, met])} |")
     text = "\n".join(lines) + "\n"
     if options.docs:
         _PAGE.write_text(_BLOCK.sub(lambda _: text, _PAGE.read_text("utf-8")), "utf-8")
-    print(text)
+    print(text, misses(measured), sep="\n")
 
 
 if __name__ == "__main__":

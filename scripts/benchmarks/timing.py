@@ -47,6 +47,22 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
+def misses(rows: list[Row]) -> str:
+    missed = [
+        f"  {row.work}: {row.ratio:.3g}, not {'at most' if row.at_most else 'at least'} "
+        f"{row.target:.3g}"
+        for row in rows
+        if not row.met
+    ]
+    return "\n".join([f"{len(rows) - len(missed)} of {len(rows)} targets are met.", *missed])
+
+
+def ratios(rows: list[Row]) -> str:
+    """The table for the docs. Targets are the project's affair, and are left to `misses`."""
+    cells = [[*row[:3], f"{row.ratio:.3g}"] for row in rows]
+    return markdown(["Work", "migwo-torch", "Against", "Ratio"], cells)
+
+
 def require(holds: bool, claim: str) -> None:
     if not holds:
         raise SystemExit(f"benchmark: the answers disagree: {claim}")
